@@ -1,0 +1,13 @@
+"""The public names, which `backtester/__init__.py` loads on first use."""
+
+from backtester.costs.base import CostInputs, CostModel, CostTerm, NoCost
+from backtester.costs.dated import MarketImpact, SpreadCost
+from backtester.costs.models import BorrowCost, FixedCost, LinearCost, PiecewiseLinearCost, QuadraticCost
+from backtester.engine.context import Context
+from backtester.engine.runner import run
+from backtester.errors import BacktestError, ConfigError, StorageError
+from backtester.events import CashFlow, Close, Delisting, Event, Fill, Market, Order, Rebalance
+from backtester.orders import TargetWeights, Trades
+from backtester.result import Result
+from backtester.schedules import DriftBand
+from backtester.strategy import Strategy

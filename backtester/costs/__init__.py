@@ -1,0 +1,1 @@
+"""Cost models, and the curves that the optimizer and the ledger both evaluate."""

@@ -1,0 +1,103 @@
+"""Cost models that change with the date and with the fund's size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from backtester.costs.base import CostInputs, CostModel, CostTerm
+from backtester.costs.models import HIGHEST_RATE
+from backtester.errors import ConfigError
+from backtester.parameters import PerAsset, align, check_choice, check_count, check_known, check_per_asset
+from datafeeds import MarketData
+from datafeeds.dates import as_of
+from datafeeds.errors import listing
+from datafeeds.frames import reject, tidy
+
+
+def average_traded_value(data: MarketData, window: int) -> pd.DataFrame:
+    """Currency traded per bar, averaged over the last `window` bars."""
+    if data.volume is None:
+        raise ConfigError("The data has no volumes. Pass volume to load_prices (--volume on the command line).")
+    return (data.volume * (data.prices if data.close is None else data.close)).rolling(window, min_periods=1).mean()
+
+
+@dataclass(frozen=True)
+class MarketImpact(CostModel, name="impact"):
+    """cost = coefficient · volatility · |trade| · (|trade| / volume)^(exponent − 1), in currency.
+
+    Exponent 3/2 is the square-root law. `volume` (currency a bar) and `volatility` (a bar) default to
+    trailing figures over `window` bars that end `lag` bars before the trade.
+    """
+
+    coefficient: PerAsset = 1.0
+    exponent: float = 1.5
+    window: int = 63
+    volume: PerAsset | None = None
+    volatility: PerAsset | None = None
+
+    def __post_init__(self) -> None:
+        check_per_asset(self.coefficient, "coefficient", 0)
+        check_choice(self.exponent, "exponent", (1.5, 2))
+        check_count(self.window, "window", 2)
+        for name in ("volume", "volatility"):
+            if getattr(self, name) is not None:
+                check_per_asset(getattr(self, name), name, 0)
+
+    @property
+    def lookback(self) -> int:
+        return self.window if self.volume is None or self.volatility is None else 0
+
+    def terms(self, inputs: CostInputs) -> list[CostTerm]:
+        coefficient = align(self.coefficient, inputs.assets, "coefficient")
+        volatility, volume = self._figure("volatility", inputs), self._figure("volume", inputs)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            rate = coefficient * volatility / volume ** (self.exponent - 1)
+        return [CostTerm("impact", rate, rate, exponent=float(self.exponent), wealth_power=self.exponent - 1)]
+
+    def _figure(self, name: str, inputs: CostInputs) -> np.ndarray:
+        if getattr(self, name) is not None:
+            return align(getattr(self, name), inputs.assets, name)
+        if inputs.data is None:
+            raise ConfigError(f"Outside a backtest, MarketImpact needs its {name} argument.")
+        if name == "volume":
+            trailing = average_traded_value(inputs.data, self.window)
+        else:
+            prices = inputs.data.prices
+            trailing = (prices / prices.ffill().shift() - 1).rolling(self.window, min_periods=2).std()
+        return trailing.shift(inputs.lag).to_numpy()
+
+    def __str__(self) -> str:
+        size = f"{self.coefficient:g}" if isinstance(self.coefficient, int | float) else "by asset"
+        return f"impact {size}, power {self.exponent:g}"
+
+
+@dataclass(frozen=True)
+class SpreadCost(CostModel, name="spread"):
+    """Half of the bid-ask spread on each trade. `spreads` are fractions of the price, by date and asset.
+
+    A single series serves all assets. A row holds until the next; before its first spread an asset cannot trade.
+    """
+
+    spreads: pd.DataFrame
+
+    def __post_init__(self) -> None:
+        table = tidy(self.spreads, "spreads")
+        values = table.to_numpy()
+        reject(table, (values < 0) | (values > HIGHEST_RATE), "spreads", "is not a fraction of the price")
+        object.__setattr__(self, "spreads", table)
+
+    def terms(self, inputs: CostInputs) -> list[CostTerm]:
+        if inputs.data is None:
+            raise ConfigError("Outside a backtest there is no date for SpreadCost: use LinearCost.")
+        table = as_of(self.spreads, inputs.data.dates)
+        if table.shape[1] > 1 or table.columns[0] in inputs.assets:
+            check_known(list(table.columns), inputs.assets, "spreads")
+            if absent := [asset for asset in inputs.assets if asset not in table]:
+                raise ConfigError(f"spreads has no column for {listing(absent)}.")
+            table = table[list(inputs.assets)]
+        half = table.to_numpy() / 2
+        return [CostTerm("spread", half, half)]
+
+    def __str__(self) -> str:
+        return "spreads by date"

@@ -1,0 +1,81 @@
+"""What a strategy sees on a rebalance date."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from backtester.costs.base import CostModel
+from backtester.costs.curve import CostCurve
+from backtester.engine.ledger import Ledger
+from backtester.events import Event
+
+
+class Context:
+    """Today's portfolio, and history that ends `lag` bars ago. Arrays follow the order of `assets`.
+
+    `weights` and `cash` are fractions of `wealth`, after today's price moves. `tradable` marks the assets
+    that have a quote and a known cost today.
+    """
+
+    __slots__ = ("_bar", "_known", "_ledger", "_schedule", "_tape", "cash", "date", "tradable", "wealth", "weights")
+
+    def __init__(self, date: pd.Timestamp, ledger: Ledger, schedule: Callable[[Event], None]) -> None:
+        self._ledger, self._tape, self._bar, self._schedule = ledger, ledger.tape, ledger.bar, schedule
+        self._known = max(ledger.bar - ledger.tape.lag + 1, 0)
+        self.date = date
+        self.wealth = ledger.wealth
+        self.weights = ledger.holdings / ledger.wealth
+        self.cash = ledger.cash / ledger.wealth
+        self.tradable = ledger.tradable()
+
+    @property
+    def assets(self) -> tuple[str, ...]:
+        return self._tape.assets
+
+    @property
+    def bars_per_year(self) -> float:
+        return self._tape.bars_per_year
+
+    @property
+    def cash_rate(self) -> float:
+        """The annual rate that cash earns from today."""
+        return self._tape.cash_rates.item(self._bar)
+
+    @property
+    def returns(self) -> np.ndarray:
+        """Read-only returns, bars by assets: NaN before an asset lists, 0 on a bar without a quote."""
+        return self._tape.past_returns.until(self._known)[1:]
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        """Total-return prices by date and asset."""
+        past = self._tape.past_prices.until(self._known)
+        dates = self._tape.dates[: self._known].copy(deep=True)
+        return pd.DataFrame(past, index=dates, columns=self._tape.data.prices.columns, copy=False)
+
+    @property
+    def history_end(self) -> pd.Timestamp:
+        """The date of the last bar of history; NaT if there is none."""
+        return self._tape.dates[self._known - 1] if self._known else pd.NaT
+
+    def eligible(self, lookback: int = 0) -> np.ndarray:
+        """The assets that are listed, are members, and have `lookback` bars of returns in the history."""
+        universe = self._tape.universe[self._bar]
+        return universe & (self._tape.first_quote < self._known - lookback) if lookback else universe.copy()
+
+    def traded_value(self, window: int) -> np.ndarray:
+        """Currency traded per bar, averaged over the last `window` bars of history."""
+        averages = self._tape.traded_value(window)
+        return averages[self._known - 1].copy() if self._known else np.full(len(self.assets), np.nan)
+
+    def costs(self, model: CostModel | None = None) -> CostCurve:
+        """Today's costs under the run's model, or another. Call the result with trades to price them."""
+        return (self._ledger.costs if model is None else self._tape.costs(model)).at(self._bar, self.wealth)
+
+    def warn(self, kind: str, message: str, asset: str = "") -> None:
+        """Record something on the result. Notices of one `kind` are counted together in the report."""
+        self._ledger.note(kind, message, asset)
+
+    def schedule(self, event: Event) -> None:
+        self._schedule(event)

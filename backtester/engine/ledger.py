@@ -1,0 +1,212 @@
+"""The ledger: holdings and cash in currency, and a record of everything that moved them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from backtester.compiled import allocating, compiled
+from backtester.costs.settlement import DUST, Curve, settle_target, settle_trades, term_cost
+from backtester.engine.settings import Settings
+from backtester.engine.tape import Tape
+from backtester.errors import ConfigError
+from backtester.orders import AnyOrder, TargetWeights
+from backtester.parameters import PerAsset, align
+
+BAR_COLUMNS = (
+    "wealth",
+    "cash",
+    "profit",
+    "interest",
+    "flow",
+    "return",
+    "gross_return",
+    "cost_borrow",
+    "cost_financing",
+)
+ASSET_COLUMNS = ("profit", "cost", "return_contribution", "cost_contribution")
+
+
+class Execution(NamedTuple):
+    bar: int
+    reason: str
+    wealth: float
+    bought: float
+    sold: float
+    cost: float
+    trades: np.ndarray
+    costs: np.ndarray
+    details: Mapping[str, Any] | None
+
+
+@compiled
+def _mark(
+    holdings: np.ndarray, returns: np.ndarray, borrow: np.ndarray, wealth: float, totals: np.ndarray
+) -> tuple[float, float, float]:
+    """Move holdings to the close; returns their value, the profit and the borrow fees.
+
+    A fee accrues on the short position itself, so a fully invested fund needs no cash to pay it.
+    """
+    value = profit = fees = 0.0
+    for i in range(len(holdings)):
+        if holdings[i] != 0.0:
+            gain, fee = holdings[i] * returns[i], max(-holdings[i], 0.0) * borrow[i]
+            holdings[i] += gain - fee
+            value, profit, fees = value + holdings[i], profit + gain, fees + fee
+            _attribute(totals, i, gain, fee, wealth)
+    return value, profit, fees
+
+
+@compiled
+def _attribute(totals: np.ndarray, asset: int, gain: float, cost: float, wealth: float) -> None:
+    totals[asset, 0] += gain
+    totals[asset, 1] += cost
+    totals[asset, 2] += gain / wealth
+    totals[asset, 3] += cost / wealth
+
+
+@allocating
+def _book(
+    curve: Curve,
+    part_of_term: np.ndarray,
+    trades: np.ndarray,
+    wealth: float,
+    holdings: np.ndarray,
+    parts: np.ndarray,
+    totals: np.ndarray,
+) -> tuple[np.ndarray, float, float, float, float]:
+    """Turn `trades` into currency and apply them; returns costs by asset and sums: held, bought, sold, paid."""
+    costs = np.zeros(len(trades))
+    value = bought = sold = 0.0
+    for i in range(len(trades)):
+        if trades[i] != 0.0:
+            for term in range(len(part_of_term)):
+                cost = term_cost(curve, term, i, trades[i])[0] * wealth
+                parts[part_of_term[term]] += cost
+                costs[i] += cost
+            closes = abs(trades[i] + holdings[i] / wealth) <= 1e-14 * abs(trades[i])
+            trades[i] = -holdings[i] if closes else trades[i] * wealth
+            holdings[i] += trades[i]
+            bought, sold = bought + max(trades[i], 0.0), sold + max(-trades[i], 0.0)
+            _attribute(totals, i, 0.0, costs[i], wealth)
+        value += holdings[i]
+    return costs, value, bought, sold, costs.sum()
+
+
+class Ledger:
+    def __init__(self, tape: Tape, settings: Settings, first: int, last: int) -> None:
+        self.tape, self.first, self.bar = tape, first, first
+        self.costs = tape.costs(settings.costs)
+        self.wealth = float(settings.initial_wealth)
+        self.holdings = self._opening_weights(settings.initial_weights) * self.wealth
+        cash = self.wealth - float(self.holdings.sum())
+        self.cash = 0.0 if abs(cash) < DUST * self.wealth else cash
+        self.rows: list[tuple[float, ...]] = []
+        self.held = np.zeros((last - first + 1, len(tape.assets)))
+        self.cost_parts = np.zeros((last - first + 1, len(self.costs.parts)))
+        self.by_asset = np.zeros((len(tape.assets), len(ASSET_COLUMNS)))
+        self.executions: list[Execution] = []
+        self.notices: list[tuple[int, str, str, str]] = []
+        self._carry = self.costs.carry / tape.bars_per_year
+        self._financing = float(self._carry[-1])
+        self._opening = self.wealth
+        self._profit = self._interest = self._flow = self._borrow_paid = self._financing_paid = 0.0
+
+    def _opening_weights(self, given: PerAsset | None) -> np.ndarray:
+        weights = align(0.0 if given is None else given, self.tape.assets, "initial_weights", 0.0)
+        for i in np.flatnonzero((weights != 0) & ~self.tape.listed[self.first]):
+            date = self.tape.dates[self.first]
+            raise ConfigError(f"{self.tape.assets[i]} is held at the start, {date:%Y-%m-%d}, but has no price then.")
+        return weights
+
+    def note(self, kind: str, message: str, asset: str = "") -> None:
+        self.notices.append((self.bar, kind, asset, message))
+
+    def tradable(self) -> np.ndarray:
+        priced = self.costs.at(self.bar, self.wealth).priced
+        return self.tape.quoted[self.bar].copy() if priced is None else self.tape.quoted[self.bar] & priced
+
+    def advance(self) -> None:
+        """Move to the next close."""
+        self.bar += 1
+        self._opening, self._flow = self.wealth, 0.0
+        returns = self.tape.returns[self.bar]
+        value, self._profit, self._borrow_paid = _mark(self.holdings, returns, self._carry, self.wealth, self.by_asset)
+        self._interest = self.cash * self.tape.cash_returns.item(self.bar)
+        self._financing_paid = -self.cash * self._financing if self.cash < 0 else 0.0
+        self.cash += self._interest - self._financing_paid
+        self.wealth = value + self.cash
+
+    def liquidate(self, asset: int, haircut: float) -> None:
+        """Turn a position into cash at its last price. A short position gains nothing from the haircut."""
+        value = float(self.holdings[asset])
+        loss = max(value, 0.0) * haircut
+        self.holdings[asset] = 0.0
+        self.cash += value - loss
+        self.wealth -= loss
+        self._profit -= loss
+        _attribute(self.by_asset, asset, -loss, 0.0, self._opening)
+        message = f"a position of {value:,.2f} became cash at its last price, less {haircut:.0%}"
+        self.note("delisted", message, self.tape.assets[asset])
+
+    def deposit(self, amount: float) -> None:
+        self.cash += amount
+        self.wealth += amount
+        self._flow += amount
+
+    def execute(self, order: AnyOrder, reason: str) -> Execution | None:
+        """Settle an order at today's close. None if it cannot be paid for."""
+        wealth, curve, movable = self.wealth, self.costs.at(self.bar, self.wealth).arrays, self.tradable()
+        if isinstance(order, TargetWeights):
+            wanted, weights = self._vector(order.weights), self.holdings / wealth
+            trades, cash = settle_target(curve, weights, self.cash / wealth, wanted, movable)
+        else:
+            wanted, weights = self._vector(order.trades), None
+            planned = math.nan if order.cash is None else float(order.cash)
+            trades, cash = settle_trades(curve, self.cash / wealth, wanted, planned, movable)
+        if math.isnan(cash):
+            self.note("order rejected", "the order's costs could not be paid for, so nothing was traded")
+            return None
+        if b"\0" in movable.tobytes():  # as `not movable.all()`, in a tenth of the time
+            self._note_skipped(wanted if weights is None else wanted - weights, movable)
+        parts = self.cost_parts[self.bar - self.first]
+        costs, value, bought, sold, paid = _book(
+            curve, self.costs.part_of_term, trades, wealth, self.holdings, parts, self.by_asset
+        )
+        if weights is None and not bought and (wanted[movable] > DUST).any():
+            self.note("trade skipped", "the sales did not pay for any purchase")
+        if bought or sold:
+            self.cash = cash * wealth
+            self.wealth = value + self.cash
+        self.executions.append(Execution(self.bar, reason, wealth, bought, sold, paid, trades, costs, order.details))
+        return self.executions[-1]
+
+    def _vector(self, values: PerAsset) -> np.ndarray:
+        ready = type(values) is np.ndarray and values.shape == self.holdings.shape
+        vector = np.array(values, dtype=float) if ready else align(values, self.tape.assets, "The order", 0.0)
+        if not math.isfinite(vector.dot(vector)):
+            asset, date = self.tape.assets[np.argmin(np.isfinite(vector))], self.tape.dates[self.bar]
+            raise ConfigError(f"The order on {date:%Y-%m-%d} has no finite number for {asset}.")
+        return vector
+
+    def _note_skipped(self, wanted: np.ndarray, movable: np.ndarray) -> None:
+        tradable = self.tradable()
+        for i in np.flatnonzero(~movable & (np.abs(wanted) > DUST)):
+            cause = "its cost is not known" if self.tape.quoted[self.bar, i] else "it has no quote"
+            self.note(
+                "trade skipped", "the sale would not cover its fee" if tradable[i] else cause, self.tape.assets[i]
+            )
+
+    def close(self) -> None:
+        """Write the bar's row. Flows arrive after the market's move and before trading costs."""
+        gross = (self._profit + self._interest) / self._opening
+        before_flow = self._opening + self._profit + self._interest - self._borrow_paid - self._financing_paid
+        if not self._flow:
+            growth = self.wealth / self._opening
+        else:
+            invested = before_flow + self._flow
+            growth = before_flow / self._opening * (self.wealth / invested if self.wealth else 1.0)
+        self.held[len(self.rows)] = self.holdings
+        flows = self._profit, self._interest, self._flow
+        self.rows.append((self.wealth, self.cash, *flows, growth - 1, gross, self._borrow_paid, self._financing_paid))

@@ -1,0 +1,112 @@
+"""From the ledger's arrays to the frames of a Result."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from backtester.components import describe
+from backtester.engine.ledger import ASSET_COLUMNS, BAR_COLUMNS, Ledger
+from backtester.engine.settings import Settings
+from backtester.errors import ConfigError
+from backtester.result import Result
+from backtester.strategy import Strategy
+from datafeeds.dates import as_of
+
+
+def build_result(ledger: Ledger, strategy: Strategy, settings: Settings, ruined: bool) -> Result:
+    tape = ledger.tape
+    dates = tape.dates[ledger.first : ledger.first + len(ledger.rows)]
+    table = _bars(ledger, dates)
+    wealth = table["wealth"].where(table["wealth"] > 0).to_numpy()
+    held = ledger.held[: len(dates)]
+    held /= wealth[:, None]
+    assets = pd.Index(tape.assets, name="asset")
+    notices = pd.DataFrame(ledger.notices, columns=["date", "kind", "asset", "message"])
+    notices = notices.astype({"kind": str, "asset": str, "message": str})
+    notices["date"] = tape.dates[notices["date"].to_numpy(dtype=int)]
+    return Result(
+        ledger=table,
+        weights=pd.DataFrame(held, index=dates, columns=list(assets), copy=False),
+        trades=_trades(ledger),
+        rebalances=_rebalances(ledger),
+        assets=pd.DataFrame(ledger.by_asset, index=assets, columns=list(ASSET_COLUMNS)),
+        notices=notices,
+        config=_config(ledger, strategy, settings),
+        ruined=ruined,
+    )
+
+
+def _bars(ledger: Ledger, dates: pd.DatetimeIndex) -> pd.DataFrame:
+    columns = dict(zip(BAR_COLUMNS, np.array(ledger.rows).T, strict=True))
+    parts = dict(zip((f"cost_{part}" for part in ledger.costs.parts), ledger.cost_parts[: len(dates)].T, strict=False))
+    for name, rates in (("cost_borrow", ledger.costs.carry[:-1]), ("cost_financing", ledger.costs.carry[-1:])):
+        paid = columns.pop(name)
+        if rates.any():
+            parts[name] = paid
+    cost = sum(parts.values(), np.zeros(len(dates)))
+    cash_return = np.append(0.0, ledger.tape.cash_returns[ledger.first + 1 : ledger.first + len(dates)])
+    head = {"wealth": columns.pop("wealth"), "cash": columns.pop("cash"), "cost": cost}
+    table = pd.DataFrame({**head, **parts, **columns, "cash_return": cash_return}, index=dates)
+    levels = ledger.tape.data.benchmark
+    if levels is not None:
+        slack = pd.Timedelta(days=7)  # other holidays
+        if len(levels) < 2 or levels.index[0] > dates[0] + slack or levels.index[-1] < dates[-1] - slack:
+            span = f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
+            ledger.note("benchmark left out", f"{levels.name} does not cover the run, {span}")
+        else:
+            aligned = as_of(levels, dates).fillna(levels.iloc[0])
+            table["benchmark_return"] = (aligned / aligned.shift() - 1).fillna(0.0)
+    return table
+
+
+def _trades(ledger: Ledger) -> pd.DataFrame:
+    executions = ledger.executions
+    traded = [done.trades.nonzero()[0] for done in executions]
+    counts = np.array([len(columns) for columns in traded], dtype=int)
+    pairs = list(zip(executions, traded, strict=True))
+    value = np.concatenate([np.empty(0), *(done.trades[columns] for done, columns in pairs)])
+    bars = np.repeat(np.array([done.bar for done in executions], dtype=int), counts)
+    return pd.DataFrame(
+        {
+            "date": ledger.tape.dates[bars],
+            "asset": ledger.tape.data.prices.columns.take(np.concatenate([np.empty(0, dtype=int), *traded])),
+            "value": value,
+            "fraction": value / np.repeat([done.wealth for done in executions], counts),
+            "cost": np.concatenate([np.empty(0), *(done.costs[columns] for done, columns in pairs)]),
+        }
+    )
+
+
+def _rebalances(ledger: Ledger) -> pd.DataFrame:
+    executions = ledger.executions
+    dates = ledger.tape.dates[np.array([done.bar for done in executions], dtype=int)]
+    amounts = np.array([(done.wealth, done.bought, done.sold, done.cost) for done in executions]).reshape(-1, 4)
+    table = pd.DataFrame(amounts, index=dates, columns=["wealth_before", "bought", "sold", "cost"])
+    table.insert(0, "reason", pd.Series([done.reason for done in executions], index=dates, dtype=str))
+    table["turnover"] = (table["bought"] + table["sold"]) / 2 / table["wealth_before"]
+    details = pd.DataFrame([dict(done.details or {}) for done in executions], index=dates).convert_dtypes(
+        convert_integer=False, convert_floating=False, convert_string=False
+    )
+    for name in details:
+        if name in table or not isinstance(name, str):
+            raise ConfigError(f"An order's details cannot be named {name!r}: use text that is not a column already.")
+        table[name] = details[name].array
+    return table
+
+
+def _config(ledger: Ledger, strategy: Strategy, settings: Settings) -> dict[str, Any]:
+    data = ledger.tape.data
+    options = {name: describe(value) for name, value in vars(settings).items()}
+    return {
+        "strategy": describe(strategy),
+        **options,
+        "bars_per_year": ledger.tape.bars_per_year,
+        "labels": {
+            "strategy": str(strategy),
+            "costs": str(settings.costs),
+            "rebalance": str(settings.rebalance),
+            "benchmark": None if data.benchmark is None else data.benchmark.name,
+        },
+        "data": {"fingerprint": data.fingerprint, "source": dict(data.source), "warnings": list(data.warnings)},
+    }

@@ -1,0 +1,134 @@
+"""`run`: from arguments to a Result."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from backtester.costs.base import CostModel
+from backtester.engine.loop import EventLoop, Subscribers
+from backtester.engine.records import build_result
+from backtester.engine.settings import Settings
+from backtester.engine.tape import Tape
+from backtester.errors import ConfigError
+from backtester.events import CashFlow, Event
+from backtester.parameters import PerAsset
+from backtester.progress import progress_bar
+from backtester.result import Result
+from backtester.strategy import Strategy
+from datafeeds import MarketData
+
+
+def run(
+    data: MarketData | pd.DataFrame,
+    strategy: Strategy,
+    *,
+    costs: CostModel | None = None,
+    rebalance: Any = "monthly",
+    lag: int = 1,
+    initial_wealth: float = 1e6,
+    start: Any = None,
+    end: Any = None,
+    cash_rate: float | pd.Series = 0.0,
+    benchmark: pd.Series | None = None,
+    initial_weights: PerAsset | None = None,
+    cash_flows: Mapping[Any, float] | pd.Series | None = None,
+    bars_per_year: float | None = None,
+    delist_after: int = 10,
+    delist_haircut: float = 0.0,
+    events: Iterable[Event] = (),
+    subscribers: Subscribers | None = None,
+    progress: bool = True,
+) -> Result:
+    """Replay `data` bar by bar, ask `strategy` on each rebalance date, and pay `costs` out of wealth.
+
+    Args:
+        rebalance: daily, weekly, monthly, quarterly, yearly, never, a number of bars, dates, or a DriftBand.
+        lag: how many bars before each trade the strategy's history ends.
+        start: no trade before this date. Earlier prices still serve as history.
+        cash_rate: an annual rate, or a dated series of them.
+        benchmark: index levels by date, in place of the data's own.
+        initial_weights: what is held at the start, as fractions of `initial_wealth`; the rest is cash.
+        cash_flows: deposits (positive) and withdrawals by date, in currency.
+        delist_after: a held asset becomes cash after this many bars without a quote, less `delist_haircut`.
+        events: events of your own to put on the queue.
+        subscribers: a function to call for each type of event. An event that it returns is scheduled.
+    """
+    given: dict[str, Any] = {"costs": costs, "rebalance": rebalance}
+    settings = Settings(
+        **given,
+        lag=lag,
+        initial_wealth=initial_wealth,
+        start=start,
+        end=end,
+        cash_rate=cash_rate,
+        initial_weights=initial_weights,
+        cash_flows=cash_flows,
+        bars_per_year=bars_per_year,
+        delist_after=delist_after,
+        delist_haircut=delist_haircut,
+    )
+    return simulate(market_of(data, benchmark), strategy, settings, events, subscribers, progress)
+
+
+def market_of(data: MarketData | pd.DataFrame, benchmark: pd.Series | None = None) -> MarketData:
+    market = data if isinstance(data, MarketData) else MarketData(data)
+    return market if benchmark is None else replace(market, benchmark=benchmark)
+
+
+def simulate(
+    data: MarketData,
+    strategy: Strategy,
+    settings: Settings,
+    events: Iterable[Event] = (),
+    subscribers: Subscribers | None = None,
+    progress: bool = False,
+) -> Result:
+    first, last = window(data, strategy, settings)
+    tape = Tape(data, settings)
+    if np.isnan(tape.cash_rates[first]):
+        raise ConfigError(f"cash_rate has no value on or before the first trade, {data.dates[first]:%Y-%m-%d}.")
+    loop = EventLoop(tape, strategy, settings, first, last)
+    flows = []
+    for date, amount in dict(settings.cash_flows or {}).items():
+        if first <= data.dates.searchsorted(date) <= last:
+            flows.append(CashFlow(date, amount))
+        else:
+            loop.ledger.note("cash flow left out", f"{amount:,.2f} on {date:%Y-%m-%d} falls outside the run")
+    with progress_bar("Backtesting", last - first + 1, progress) as advance:
+        loop.run([*flows, *events], subscribers or {}, advance)
+    return build_result(loop.ledger, strategy, settings, loop.ruined)
+
+
+def window(data: MarketData, strategy: Strategy, settings: Settings) -> tuple[int, int]:
+    """The bars of the first trade and of the last valuation."""
+    dates, first = data.dates, earliest_bar(data, strategy, settings)
+    last = len(dates) - 1 if settings.end is None else int(dates.searchsorted(settings.end, side="right")) - 1
+    begin = 0 if settings.start is None else int(dates.searchsorted(settings.start))
+    if begin >= last:
+        span = f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
+        raise ConfigError(f"start and end leave fewer than two bars; the prices run from {span}.")
+    if first >= last:
+        raise ConfigError(
+            f"Not enough history: {strategy} cannot trade before bar {first + 1} (lookback, lag and the dates "
+            f"of its inputs), and the run ends on bar {last + 1}. Use a shorter lookback or more data."
+        )
+    return max(first, begin), last
+
+
+def earliest_bar(data: MarketData, strategy: Strategy, settings: Settings) -> int:
+    """The first bar on which an asset has the history that the strategy and the costs need."""
+    if not isinstance(strategy, Strategy):
+        raise ConfigError(f"strategy must be a Strategy object such as EqualWeight(), got {strategy!r}.")
+    lookback = max(strategy.lookback, settings.costs.lookback)
+    wait = lookback + settings.lag if lookback else 0
+    quoted = data.prices.notna().to_numpy()
+    ready = quoted & (np.arange(len(quoted))[:, None] >= quoted.argmax(axis=0) + wait)
+    if data.membership is not None:
+        if not (quoted & data.membership.to_numpy()).any():
+            raise ConfigError("membership has no member on any date with prices.")
+        ready &= data.membership.to_numpy()
+    bars = np.flatnonzero(ready.any(axis=1))
+    return max(int(bars[0]) if len(bars) else max(wait, len(quoted)), strategy.first_bar(data.dates, settings.lag))

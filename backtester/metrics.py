@@ -1,0 +1,129 @@
+"""Performance metrics. One that is undefined is NaN."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from datafeeds.dates import DAYS_PER_YEAR
+
+if TYPE_CHECKING:
+    from backtester.result import Result
+
+TAIL = 0.05
+_NOISE = 1e-13  # a deviation of returns below this is rounding, not risk
+
+
+def ratio(numerator: float, denominator: float) -> float:
+    return float(numerator / denominator) if denominator > _NOISE else np.nan
+
+
+def deviation(returns: np.ndarray) -> float:
+    return float(np.std(returns, ddof=1)) if len(returns) > 1 else np.nan
+
+
+def periods(returns: pd.Series) -> pd.Series:
+    """One return per bar elapsed: the first row, which holds only the first trade's cost, joins the second."""
+    values = returns.to_numpy()[1:].copy()
+    values[:1] += returns.iloc[0] * (1 + values[:1])
+    return pd.Series(values, index=returns.index[1:], name=returns.name)
+
+
+def growth(returns: pd.Series) -> pd.Series:
+    return (1 + returns).cumprod()
+
+
+def years(dates: pd.DatetimeIndex) -> float:
+    return (dates[-1] - dates[0]) / pd.Timedelta(days=DAYS_PER_YEAR)
+
+
+def cagr(returns: pd.Series) -> float:
+    span, total = years(returns.index), float(np.prod(1 + returns.to_numpy()))
+    if total <= 0:
+        return -1.0
+    with np.errstate(over="ignore"):
+        rate = float(np.expm1(np.log(total) / span)) if span else np.nan
+    return rate if np.isfinite(rate) else np.nan
+
+
+def sharpe(excess: np.ndarray, bars_per_year: float) -> float:
+    return ratio(excess.mean(), deviation(excess)) * bars_per_year**0.5 if len(excess) > 1 else np.nan
+
+
+def sortino(excess: np.ndarray, bars_per_year: float) -> float:
+    if len(excess) < 2:
+        return np.nan
+    return ratio(excess.mean(), np.sqrt(np.mean(np.minimum(excess, 0) ** 2))) * bars_per_year**0.5
+
+
+def drawdown(returns: pd.Series) -> pd.Series:
+    """The fall from the highest level so far, the initial wealth included."""
+    level = growth(returns)
+    return level / level.cummax().clip(lower=1.0) - 1
+
+
+def drawdown_episodes(returns: pd.Series) -> pd.DataFrame:
+    """Each drawdown, deepest first. `recovery` is NaT for one that is still open."""
+    depth, dates = drawdown(returns).to_numpy(), returns.index
+    edges = np.flatnonzero(np.diff(depth < -_NOISE, prepend=False, append=False))
+    rows = []
+    for begin, stop in zip(edges[::2], edges[1::2], strict=True):
+        peak, trough = dates[max(begin - 1, 0)], begin + depth[begin:stop].argmin()
+        recovery = dates[stop] if stop < len(dates) else pd.NaT
+        rows.append((depth[trough], peak, dates[trough], recovery, (dates[min(stop, len(dates) - 1)] - peak).days))
+    table = pd.DataFrame(rows, columns=["depth", "peak", "trough", "recovery", "days"])
+    return table.sort_values("depth", ignore_index=True)
+
+
+def tail_losses(returns: np.ndarray) -> tuple[float, float]:
+    """Historical value at risk and expected loss beyond it, for one bar, as positive numbers."""
+    if len(returns) < 2:
+        return np.nan, np.nan
+    worst = np.sort(returns)[: int((len(returns) - 1) * TAIL) + 1]
+    return -float(np.quantile(returns, TAIL)), -float(worst.mean())
+
+
+def relative(excess: np.ndarray, benchmark: np.ndarray, bars_per_year: float) -> dict[str, float]:
+    """Metrics against a benchmark, from the excess returns of both. Alpha is the intercept times bars a year."""
+    beta = alpha = np.nan
+    if deviation(benchmark) > _NOISE:
+        beta = float(np.cov(excess, benchmark)[0, 1] / np.var(benchmark, ddof=1))
+        alpha = float(np.mean(excess - beta * benchmark)) * bars_per_year
+    return {
+        "alpha": alpha,
+        "beta": beta,
+        "tracking_error": deviation(excess - benchmark) * bars_per_year**0.5,
+        "information_ratio": sharpe(excess - benchmark, bars_per_year),
+    }
+
+
+def summarize(result: "Result") -> dict[str, float]:
+    ledger, rebalances, bars = result.ledger, result.rebalances, result.bars_per_year
+    net, cash = result.returns.to_numpy(), ledger["cash_return"].to_numpy()[1:]
+    net_rate, gross_rate = cagr(ledger["return"]), cagr(ledger["gross_return"])
+    worst = float(drawdown(ledger["return"]).min())
+    value_at_risk, shortfall = tail_losses(net)
+    turnover = rebalances["turnover"].to_numpy()[(rebalances["reason"] != "initial").to_numpy(dtype=bool)]
+    traded = float((rebalances["bought"] + rebalances["sold"]).sum())
+    figures = {
+        "final_wealth": float(ledger["wealth"].iloc[-1]),
+        "total_return": float(growth(ledger["return"]).iloc[-1] - 1),
+        "cagr": net_rate,
+        "gross_cagr": gross_rate,
+        "cost_drag": gross_rate - net_rate,
+        "volatility": deviation(net) * bars**0.5,
+        "sharpe": sharpe(net - cash, bars),
+        "sortino": sortino(net - cash, bars),
+        "max_drawdown": worst,
+        "calmar": ratio(net_rate, -worst),
+        "var_95": value_at_risk,
+        "cvar_95": shortfall,
+        "turnover": ratio(turnover.sum(), years(ledger.index)),
+        "total_cost": float(ledger["cost"].sum()),
+        "cost_per_traded": ratio(rebalances["cost"].sum(), traded),
+        "rebalances": float((rebalances["reason"] != "funding").sum()),
+    }
+    if "benchmark_return" in ledger:
+        figures["benchmark_cagr"] = cagr(ledger["benchmark_return"])
+        figures |= relative(net - cash, ledger["benchmark_return"].to_numpy()[1:] - cash, bars)
+    return figures

@@ -1,0 +1,87 @@
+"""The frozen outcome of a run."""
+
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from backtester import metrics
+from backtester.errors import StorageError
+from backtester.formats import Summary, csv_bytes, day
+from backtester.storage import StoredFolder, write_folder
+
+_TABLES = ("ledger", "weights", "trades", "rebalances", "assets", "notices")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What happened in a run. docs/results.md lists every column."""
+
+    ledger: pd.DataFrame
+    """A row a bar from the first trade on: wealth, cash, cost and its parts, in currency; and returns."""
+    weights: pd.DataFrame
+    """Weights after each bar's trades and costs. What they leave of 1 is cash."""
+    trades: pd.DataFrame
+    """A row for each asset traded on each date."""
+    rebalances: pd.DataFrame
+    """A row an order: amounts, turnover, and how the optimizer got there."""
+    assets: pd.DataFrame
+    """What each asset earned and cost over the run."""
+    notices: pd.DataFrame
+    """Every fallback, skipped trade, delisting and held rebalance."""
+    config: Mapping[str, Any]
+    ruined: bool = False
+
+    @property
+    def bars_per_year(self) -> float:
+        return float(self.config["bars_per_year"])
+
+    @property
+    def returns(self) -> pd.Series:
+        """Time-weighted returns net of costs, one per bar elapsed. The first includes the first trade's cost."""
+        return metrics.periods(self.ledger["return"])
+
+    @property
+    def warnings(self) -> list[str]:
+        """What to know about the data, then a sentence for each kind of notice."""
+        sentences = list(self.config["data"]["warnings"])
+        for kind, group in self.notices.groupby("kind", sort=False):
+            first = group.iloc[0]
+            when = f"{len(group)} times, first on" if len(group) > 1 else "on"
+            subject = f"{first['asset']}: " if first["asset"] else ""
+            sentences.append(
+                f"{kind[:1].upper()}{kind[1:]} {when} {day(first['date'])}: {subject}{first['message'].rstrip('.')}."
+            )
+        return sentences
+
+    def summary(self) -> pd.Series:
+        """The metrics by name."""
+        return Summary(metrics.summarize(self))
+
+    def save(self, folder: str | PathLike[str], *, attachments: Mapping[str, bytes] | None = None) -> None:
+        """Write the result, all or nothing. `attachments` are further files, by name, to keep with it."""
+        labels = {name: self.config["labels"][name] for name in ("strategy", "costs", "rebalance")}
+        row = pd.DataFrame([{**labels, **self.summary()}]).set_index("strategy")
+        files = {f"{name}.parquet": parquet_bytes(getattr(self, name)) for name in _TABLES}
+        files |= {"summary.csv": csv_bytes(row), **(attachments or {})}
+        write_folder(folder, "run", {"config": self.config, "ruined": self.ruined}, files)
+
+    @classmethod
+    def load(cls, folder: str | PathLike[str]) -> "Result":
+        stored = StoredFolder(folder, "run")
+        tables = {name: pd.read_parquet(io.BytesIO(stored.read(f"{name}.parquet"))) for name in _TABLES}
+        return cls(**tables, config=stored.content["config"], ruined=stored.content["ruined"])
+
+    def __repr__(self) -> str:
+        labels, dates = self.config["labels"], self.ledger.index
+        return f"Result({labels['strategy']}, {labels['costs']}, {labels['rebalance']}, {day(dates[0])} to {day(dates[-1])})"
+
+
+def parquet_bytes(table: pd.DataFrame) -> bytes:
+    try:
+        return table.to_parquet()
+    except (TypeError, ValueError, NotImplementedError) as error:
+        raise StorageError(f"A table cannot be saved; an order's details must be numbers or text: {error}") from error

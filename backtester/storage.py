@@ -1,0 +1,183 @@
+"""Result folders, written all or nothing, beside files that are not ours.
+
+New files go to a hidden staging folder. Renaming that folder is the commit; its files then move into place,
+the manifest last. A reader looks in the committed folder first, so at any moment it finds one whole result.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from backtester.errors import StorageError
+
+FORMAT = "costaware-backtester"
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+PAGE_MARK = f'<meta name="generator" content="{FORMAT}">'
+_STAGING, _COMMITTED = ".backtester-staging-", ".backtester-committed"
+_LIBRARIES = (FORMAT, "numpy", "scipy", "pandas", "numba", "pyarrow", "cvxpy", "clarabel", "osqp", "plotly")
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    found = {}
+    for name in _LIBRARIES:
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
+    return found
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _content_digest(content: Any) -> str:
+    return _digest(json.dumps(content, sort_keys=True).encode())
+
+
+def _locate(folder: Path, name: str) -> Path:
+    pending = folder / _COMMITTED / name
+    return pending if pending.exists() else folder / name
+
+
+class StoredFolder:
+    """A result folder opened for reading. `kind`, if given, is what it must hold."""
+
+    def __init__(self, folder: str | os.PathLike[str], kind: str | None = None) -> None:
+        self.path = Path(folder)
+        manifest = _read_manifest(self.path)
+        self.kind, self.content, self.files = manifest.get("kind"), manifest.get("content"), manifest["files"]
+        if manifest.get("content_sha256") != _content_digest(self.content):
+            raise StorageError(f"{self.path} is damaged: {MANIFEST} was changed after it was saved.")
+        if kind is not None and self.kind != kind:
+            raise StorageError(f"{self.path} holds a {self.kind}, not a {kind}.")
+
+    def read(self, name: str) -> bytes:
+        try:
+            content = _locate(self.path, name).read_bytes()
+        except OSError as error:
+            raise StorageError(f"{self.path} is damaged: cannot read {name} ({error.strerror}).") from error
+        if _digest(content) != self.files.get(name):
+            raise StorageError(f"{self.path} is damaged: {name} is not the file that was saved.")
+        return content
+
+
+def _read_manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads(_locate(folder, MANIFEST).read_bytes())
+    except OSError as error:
+        raise StorageError(f"{folder} is not a result folder: cannot read {MANIFEST} ({error.strerror}).") from error
+    except ValueError as error:
+        raise StorageError(f"{folder / MANIFEST} is damaged or not ours: it is not valid JSON.") from error
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise StorageError(f"{folder / MANIFEST} was not written by this program.")
+    found = manifest.get("format_version")
+    if isinstance(found, int) and found > FORMAT_VERSION:
+        raise StorageError(
+            f"{folder} has format version {found}, newer than the {FORMAT_VERSION} that this release reads. "
+            f"Upgrade {FORMAT}."
+        )
+    if found != FORMAT_VERSION or not isinstance(manifest.get("files"), dict):
+        raise StorageError(f"{folder} is damaged: {MANIFEST} lacks its format version or its list of files.")
+    return manifest
+
+
+def is_our_page(path: Path) -> bool:
+    with path.open("rb") as file:
+        return PAGE_MARK.encode() in file.read(1024)
+
+
+def check_destination(folder: str | os.PathLike[str], names: list[str]) -> dict[str, str]:
+    """Refuse a folder in which writing `names` would replace a file that is not ours; returns ours."""
+    path = Path(folder)
+    if not next(part for part in (path, *path.absolute().parents) if part.exists()).is_dir():
+        raise StorageError(f"{path} is a file or lies under one; the output needs a folder.")
+    ours = _read_manifest(path)["files"] if _locate(path, MANIFEST).exists() else {}
+    for name in names:
+        file = path / name
+        if file.is_dir() or (file.exists() and name not in ours and not is_our_page(file)):
+            raise StorageError(f"{file} exists and was not written by this program. Choose another folder.")
+    return ours
+
+
+def write_folder(
+    folder: str | os.PathLike[str], kind: str, content: Mapping[str, Any], files: Mapping[str, bytes]
+) -> None:
+    path = Path(folder)
+    for name in files:
+        if Path(name).name != name or name == MANIFEST:
+            raise StorageError(f"{name!r} cannot be the name of a file in a result folder.")
+    manifest = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "content": content,
+        "content_sha256": _content_digest(content),
+        "versions": library_versions(),
+        "files": {name: _digest(data) for name, data in files.items()},
+    }
+    created = not path.exists()
+    try:
+        previous = check_destination(path, list(files))
+        path.mkdir(parents=True, exist_ok=True)
+        _move_into_place(path)
+        _commit(path, {**files, MANIFEST: json.dumps(manifest, indent=1, allow_nan=False).encode()})
+        _move_into_place(path)
+        for file in path.iterdir():
+            if file.name not in files and file.name in previous and _digest(file.read_bytes()) == previous[file.name]:
+                file.unlink()
+    except OSError as error:
+        if created:
+            with suppress(OSError):
+                path.rmdir()
+        raise StorageError(f"Cannot write to {path}: {error.strerror or error}.") from error
+
+
+def _commit(folder: Path, files: Mapping[str, bytes]) -> None:
+    for abandoned in folder.glob(f"{_STAGING}*"):
+        shutil.rmtree(abandoned)
+    staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
+    try:
+        for name, data in files.items():
+            _write_through(staging / name, data)
+        staging.rename(folder / _COMMITTED)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def _move_into_place(folder: Path) -> None:
+    committed = folder / _COMMITTED
+    if committed.exists():
+        for file in sorted(committed.iterdir(), key=lambda file: file.name == MANIFEST):
+            file.replace(folder / file.name)
+        committed.rmdir()
+
+
+def _write_through(path: Path, data: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def write_file(path: str | os.PathLike[str], data: bytes) -> Path:
+    """Replace one file, all or nothing."""
+    target = Path(path)
+    staging = target.parent / f".{target.name}.{os.getpid()}.tmp"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        _write_through(staging, data)
+        staging.replace(target)
+    except OSError as error:
+        with suppress(OSError):
+            staging.unlink()
+        raise StorageError(f"Cannot write {target}: {error.strerror or error}.") from error
+    return target

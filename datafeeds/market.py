@@ -1,0 +1,103 @@
+"""MarketData: everything a backtest knows about the market."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from datafeeds.dates import as_of, infer_bars_per_year
+from datafeeds.errors import DataError, listing, suggest
+from datafeeds.frames import reject, tidy
+from datafeeds.quality import find_problems
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MarketData:
+    """Total-return prices, dates ascending by assets, NaN where there is no quote.
+
+    `volume` counts shares and goes with `close`, the price as quoted (by default, `prices`).
+    `membership` is true where an asset may be held; each row holds until the next.
+    `source` says how the data was read, and `notes` what a reader of any result should know about it.
+    """
+
+    prices: pd.DataFrame
+    _: KW_ONLY
+    volume: pd.DataFrame | None = None
+    close: pd.DataFrame | None = None
+    benchmark: pd.Series | None = None
+    membership: pd.DataFrame | None = None
+    source: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        where = self.source.get("source", "prices")
+        prices = tidy(self.prices, where)
+        advice = 'is not a price. Pass nonpositive="missing" to read it as no quote, or kind for returns'
+        reject(prices, prices.to_numpy() <= 0, where, advice)
+        prices = prices.dropna(how="all")
+        if len(prices) < 2:
+            raise DataError(f"{where}: at least two dates with prices are needed, found {len(prices)}.")
+        object.__setattr__(self, "prices", prices)
+        for name in ("volume", "close"):
+            if getattr(self, name) is not None:
+                table = tidy(getattr(self, name), name)
+                reject(table, table.to_numpy() < 0, name, "is negative")
+                object.__setattr__(self, name, self._by_asset(table, name).reindex(prices.index))
+        if self.benchmark is not None:
+            levels = tidy(self.benchmark, "benchmark")
+            if levels.shape[1] > 1:
+                raise DataError(f"benchmark: expected one series, found {listing(levels.columns)}.")
+            reject(levels, levels.to_numpy() <= 0, "benchmark", "is not a price or an index level")
+            name = getattr(self.benchmark, "name", levels.columns[0])
+            object.__setattr__(self, "benchmark", levels.iloc[:, 0].dropna().rename(str(name or "Benchmark")))
+        if self.membership is not None:
+            flags = self._by_asset(tidy(self.membership, "membership"), "membership").fillna(0.0)
+            object.__setattr__(self, "membership", as_of(flags, prices.index) > 0)
+
+    def _by_asset(self, table: pd.DataFrame, where: str) -> pd.DataFrame:
+        absent = self.prices.columns.difference(table.columns, sort=False)
+        unknown = table.columns.difference(self.prices.columns)
+        if len(absent) == self.prices.shape[1] or (len(absent) and len(unknown) and where != "membership"):
+            raise DataError(f"{where} has no column for {listing(absent)}.{suggest(absent[0], unknown)}")
+        return table.reindex(columns=self.prices.columns)
+
+    @property
+    def assets(self) -> tuple[str, ...]:
+        return tuple(self.prices.columns)
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return self.prices.index
+
+    @cached_property
+    def bars_per_year(self) -> float:
+        return infer_bars_per_year(self.dates)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """The notes, and what looks wrong in the prices: gaps, stale runs, split-sized jumps."""
+        return (*self.notes, *find_problems(self.prices))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest that changes whenever a label, a date or a value does."""
+        digest = hashlib.sha256()
+        for table in (self.prices, self.volume, self.close, self.benchmark, self.membership):
+            digest.update(b"-" if table is None else fingerprint(table).encode())
+        return digest.hexdigest()
+
+    def __repr__(self) -> str:
+        span = f"{self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}"
+        return f"MarketData({len(self.assets)} assets, {len(self.dates)} bars, {span})"
+
+
+def fingerprint(table: pd.DataFrame | pd.Series) -> str:
+    """A digest of a numeric table's labels and values."""
+    frame = pd.DataFrame(table)
+    digest = hashlib.sha256(repr(list(frame.columns)).encode())
+    digest.update(pd.util.hash_pandas_object(frame.index).to_numpy().tobytes())
+    digest.update(np.ascontiguousarray(frame.to_numpy(dtype=float).T).data)
+    return digest.hexdigest()
