@@ -1,0 +1,1 @@
+"""The compiled active-set method. `layout` states the problem that it solves."""

@@ -1,0 +1,86 @@
+"""The kernel's problem and its memory.
+
+With w = current + trade (cash last), at a fixed size s and a fixed price of cost κ, the kernel solves
+
+    min  θ/2·w'Σw − unit·(q'w − carry(w)) + κ·C(trade)
+    s.t. 1'w = s,   bounds and rows on w / s,   bounds and rows on the trades,
+
+which is convex and piecewise smooth in each variable (Potaptchik, Tunçel and Wolkowicz, section 5). q is the
+reward γμ + tilt. `unit` is s under the scaled objective and 1 under the nominal one. `budget` then moves
+s and κ until s + C = 1 holds and κ is the budget's multiplier.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from backtester.compiled import compiled  # noqa: F401  (an edit here must renew the compiled cache)
+
+SOLVED, INFEASIBLE, UNBOUNDED, SINGULAR, STALLED, INACCURATE = range(6)
+COLD, WARM, GIVEN = range(3)
+SLACK, HELD, VIOLATED = range(3)
+SMALL_SYSTEM = 96
+"""Up to this size a system is solved in place; beyond it, LAPACK is worth the call."""
+
+
+def _record(floats: str, integers: str) -> np.dtype:
+    return np.dtype([(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()])
+
+
+# low, high: the trade's bounds at today's s.  left, right: the ends of a free variable's smooth piece, on
+# which marginal cost = slope + quadratic·trade + side·power·√|trade|.  side, sign: of the trade and of the
+# weight there.  up, down: a pinned variable's marginal costs.  residual: the derivative along the way it
+# is free to go or wants to.  kinked, signed: whether no trade, and no position, are kinks.
+VARIABLE = _record(
+    "current reward carry floor ceiling trade_floor trade_ceiling low high trade left right slope quadratic power "
+    "side sign up down residual asset",
+    "free fresh kinked signed",
+)
+# activity = coefficients·w + turnover·Σ|trade| + gross·Σ|w|, kept between lower and upper (times s if it
+# scales).  side: which of the two it is held at or violates.  rate: its change along the step.
+ROW = _record("lower upper turnover gross low high activity multiplier rate side", "scales state")
+# scale: the size of the gradient.  penalty: the multiplier of a violated row.  turnover, gross: the sums of
+# the rows' multipliers on |trade| and on |w|.
+SCALARS = _record(
+    "theta unit size kappa scale penalty tolerance leeway turnover gross", "free held iterations assets costly"
+)
+
+
+class Risk(NamedTuple):
+    """Σ in one of three forms, the others empty: dense, loadings'loadings + diagonal, or sparse rows."""
+
+    dense: np.ndarray
+    loadings: np.ndarray
+    diagonal: np.ndarray
+    starts: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+
+class Memory(NamedTuple):
+    """The state of a solve, which the next can start from. `free` and `held` list the working set."""
+
+    variables: np.ndarray
+    rows: np.ndarray
+    scalars: np.ndarray
+    exposure: np.ndarray
+    gradient: np.ndarray
+    step: np.ndarray
+    free: np.ndarray
+    held: np.ndarray
+    scratch: np.ndarray
+
+
+def allocate(assets: int, rows: int, factors: int) -> Memory:
+    size = assets + 1
+    return Memory(
+        np.zeros(size, VARIABLE),
+        np.zeros(rows, ROW),
+        np.zeros(1, SCALARS),
+        np.zeros(size),
+        np.zeros(size),
+        np.zeros(size + rows),
+        np.zeros(size, np.int64),
+        np.zeros(rows, np.int64),
+        np.empty(max(SMALL_SYSTEM * (SMALL_SYSTEM + 1), factors)),
+    )
