@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.dispatcher import Dispatcher
 from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -70,7 +71,9 @@ class _Notice(event.Listener):
         self.said = False
 
     def on_start(self, happening: Any) -> None:
-        if not self.said and happening.data["dispatcher"].py_func in self.functions:
+        dispatcher = happening.data["dispatcher"]
+        # A block lifted to object mode is rebuilt in every process, in a moment.
+        if not self.said and isinstance(dispatcher, Dispatcher) and dispatcher.py_func in self.functions:
             self.said = True
             after = "This happens once." if self.cached else "Set NUMBA_CACHE_DIR to a writable folder to keep it."
             print(f"Compiling the numerical code, which takes up to a minute. {after}", file=sys.stderr)

@@ -71,7 +71,7 @@ class Memory(NamedTuple):
     scratch: np.ndarray
 
 
-def allocate(assets: int, rows: int, factors: int) -> Memory:
+def allocate(assets: int, rows: int) -> Memory:
     size = assets + 1
     return Memory(
         np.zeros(size, VARIABLE),
@@ -82,5 +82,5 @@ def allocate(assets: int, rows: int, factors: int) -> Memory:
         np.zeros(size + rows),
         np.zeros(size, np.int64),
         np.zeros(rows, np.int64),
-        np.empty(max(SMALL_SYSTEM * (SMALL_SYSTEM + 1), factors)),
+        np.empty(SMALL_SYSTEM * (SMALL_SYSTEM + 1)),
     )

@@ -1,0 +1,61 @@
+"""The cvxpy model on Clarabel: slow, general, and the fallback of every other continuous method."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+from strategies.optimize.errors import SolverError
+from strategies.optimize.methods.base import BY_SEARCH, CONVEX_COSTS, KINKED_ROWS, SPARSE, Method, Solve
+from strategies.optimize.methods.conflicts import conflict
+from strategies.optimize.methods.finish import at_true_cost, finish
+from strategies.optimize.problem import Answer, Problem
+
+_TIGHT = 1e-7
+_SIZE_ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class Conic(Method, name="conic"):
+    handles = BY_SEARCH | CONVEX_COSTS | KINKED_ROWS | SPARSE | {"CVaR", "EVaR"}
+
+    def start(self) -> Solve:
+        return solve_conic
+
+
+def solve_conic(problem: Problem) -> Answer:
+    model, bound = _solved(problem, None)
+    positions = model.found()
+    if 1 - positions.sum() - problem.costs(positions[:-1] - problem.current) <= _TIGHT:
+        return finish(problem, positions, True, model.iterations)
+    # The relaxed budget left wealth unused. If the same proportions do as well at true cost, they are optimal.
+    if positions.sum() > _TIGHT:
+        with suppress(SolverError):
+            answer = finish(problem, at_true_cost(problem, positions), True, model.iterations)
+            if problem.goal.loss(problem, answer) <= bound + 1e-8 * max(1.0, abs(bound)):
+                return answer
+    return _without_waste(problem, model.iterations)
+
+
+def _without_waste(problem: Problem, iterations: int) -> Answer:
+    """Optimize at a fixed size, then take the size that the trades' cost leaves, until the two agree."""
+    size = 1.0
+    for _ in range(_SIZE_ROUNDS):
+        model, _ = _solved(problem, size)
+        positions, iterations = model.found(), iterations + model.iterations
+        before, size = size, max(1 - problem.costs(positions[:-1] - problem.current), size / 2)
+        if abs(size - before) <= 1e-9:
+            break
+    return finish(problem, positions, False, iterations)
+
+
+def _solved(problem: Problem, size: float | None) -> tuple:
+    from strategies.optimize.methods.model import ConicModel
+
+    def feasible(trial: Problem, goal_limit: bool) -> bool:
+        return math.isfinite(ConicModel(trial, size).solve(optimize=False, goal_limit=goal_limit))
+
+    model = ConicModel(problem, size)
+    loss = model.solve()
+    if math.isinf(loss):
+        raise conflict(problem, feasible)
+    return model, loss

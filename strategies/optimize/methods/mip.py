@@ -1,0 +1,80 @@
+"""Integer rules and fixed fees: SCIP picks what to hold and trade, and a continuous solve makes it exact."""
+
+import warnings
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from typing import Any
+
+from backtester.errors import ConfigError
+from backtester.parameters import check_number
+from strategies.optimize.errors import SolverError
+from strategies.optimize.limits import INTEGER_RULES
+from strategies.optimize.methods.active_set import ActiveSet
+from strategies.optimize.methods.base import Method, Solve
+from strategies.optimize.methods.conflicts import conflict
+from strategies.optimize.methods.conic import Conic, solve_conic
+from strategies.optimize.methods.finish import broken
+from strategies.optimize.problem import Answer, Problem
+
+DISCRETE = frozenset({INTEGER_RULES, "fixed fees"})
+_CLOSED_GAP = 1e-6
+
+
+@dataclass(frozen=True)
+class MixedInteger(Method, name="mip"):
+    """After `time_limit` seconds the best portfolio so far is used, and its gap is recorded."""
+
+    time_limit: float = 30.0
+    handles = (Conic.handles - {"EVaR"}) | DISCRETE
+
+    def __post_init__(self) -> None:
+        check_number(self.time_limit, "time_limit", 0, 1e7, above=True)
+
+    def start(self) -> Solve:
+        if find_spec("pyscipopt") is None:
+            raise ConfigError("Integer rules and fixed fees need SCIP: pip install 'costaware-backtester[mip]'.")
+        return self._solve
+
+    def _solve(self, problem: Problem) -> Answer:
+        from strategies.optimize.methods.model import ConicModel
+
+        def feasible(trial: Problem, goal_limit: bool) -> bool:
+            program = ConicModel(trial, integer=True).program(optimize=False, goal_limit=goal_limit)
+            return self._branch(program) is not None
+
+        model = ConicModel(problem, integer=True)
+        choices = model.choices
+        program = model.program()
+        scip = self._branch(program)
+        if scip is None:
+            raise conflict(problem, feasible)
+        continuous = [limit for limit in problem.mandate.limits if limit.feature != INTEGER_RULES]
+        answer = _polish(replace(problem, mandate=problem.mandate.only(continuous + choices.as_limits())))
+        if faults := broken(problem, answer):
+            raise SolverError(f"its answer breaks {', '.join(faults)}")
+        bound = program.value - (scip.getPrimalbound() - scip.getDualbound())
+        gap = max(problem.goal.loss(problem, answer) - bound, 0.0)
+        certified = scip.getStatus() == "optimal" and gap <= _CLOSED_GAP * max(1.0, abs(bound))
+        return answer._replace(certified=certified, iterations=scip.getNNodes(), extras={"gap": gap})
+
+    def _branch(self, program: Any) -> Any:
+        """SCIP's model after the solve, or None if it is infeasible."""
+        import cvxpy as cp
+
+        settings = {"limits/time": self.time_limit, "numerics/feastol": 1e-8}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            try:
+                program.solve(solver=cp.SCIP, scip_params=settings)
+            except cp.SolverError:
+                raise SolverError(f"SCIP found no portfolio in {self.time_limit:g} s: raise time_limit") from None
+        return program.solver_stats.extra_stats["model"] if program.status in cp.settings.SOLUTION_PRESENT else None
+
+
+def _polish(problem: Problem) -> Answer:
+    if not ActiveSet().unhandled(problem.features - DISCRETE):
+        try:
+            return ActiveSet().start()(problem)
+        except SolverError:
+            pass  # the conic solver reaches the same optimum
+    return solve_conic(problem)

@@ -1,0 +1,135 @@
+"""The problem as a cvxpy model.
+
+Everything is multiplied by `before`, the wealth before trading, and `after` is the wealth that is left. The
+scaled objective fixes after = 1 (Charnes and Cooper), the nominal one before = 1. The budget is relaxed to
+after + cost ≤ before, which is convex. With a `size`, after = size·before takes the budget's place.
+"""
+
+import warnings
+from functools import cached_property
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from strategies.optimize.errors import SolverError, UnboundedError
+from strategies.optimize.methods.choices import Choices
+from strategies.optimize.problem import Problem
+
+_TOLERANCES = (1e-11, 1e-9)
+
+
+class ConicModel:
+    def __init__(self, problem: Problem, size: float | None = None, integer: bool = False) -> None:
+        self.problem, self.integer, count = problem, integer, len(problem.mu)
+        free = cp.Variable() if size is None else 1 / size if problem.goal.scaled else size
+        self.before, self.after = (free, 1.0) if problem.goal.scaled else (1.0, free)
+        self.positions = cp.Variable(count + 1)
+        self.weights = self.positions[:-1]
+        self.bought, self.sold = cp.Variable(count, nonneg=True), cp.Variable(count, nonneg=True)
+        self.trades = self.weights - self.before * problem.current
+        self.constraints = [cp.sum(self.positions) == self.after, self.trades == self.bought - self.sold]
+        self.paid = sum(map(self._term, *problem.costs.arrays), cp.Constant(0.0))
+        self.spent = self.before - self.after
+        self.expected_return = problem.returns @ self.positions
+        if problem.costs.carry.any():
+            self.expected_return -= problem.costs.carry @ cp.neg(self.positions)
+        if size is None:
+            self._add_budget()
+        self._add_bounds()
+        self._add_rows()
+        for limit in problem.mandate.others:
+            self.constraints += limit.conic(self)
+        self.iterations = 0
+
+    @cached_property
+    def choices(self) -> Choices:
+        return Choices(self)
+
+    def _term(self, rates: np.ndarray, exponent: float, threshold: float) -> Any:
+        """One cost term times `before`: the perspective of a power."""
+        used = np.flatnonzero(rates.ravel())
+        sizes, rate = cp.hstack([self.bought, self.sold])[used], rates.ravel()[used]
+        if not len(used):
+            return 0.0
+        if exponent == 1:
+            return rate @ (cp.pos(sizes - threshold * self.before) if threshold else sizes)
+        if exponent == 2:
+            return cp.quad_over_lin(cp.multiply(np.sqrt(rate), sizes), self.before)
+        if exponent == 1.5:
+            # size² ≤ power·root and root² ≤ size·before
+            power, root = cp.Variable(len(used)), cp.Variable(len(used))
+            self.constraints.append(cp.SOC(power + root, cp.vstack([2 * sizes, power - root])))
+            self.constraints.append(cp.SOC(sizes + self.before, cp.vstack([2 * root, sizes - self.before])))
+            return rate @ power
+        if self.integer:
+            return self.choices.fees(rates)
+        box = self.problem.mandate.box[:, :-1]  # the sides are settled, and each open one pays its fee
+        return self.before * float(rates[0] @ (box[3] > 0) + rates[1] @ (box[2] < 0))
+
+    def _add_budget(self) -> None:
+        # Without a cost, or with buy-or-sell decisions and linear costs, the exact budget is a linear equation.
+        exact = self.paid.is_affine() and (self.integer or not self.problem.costs.rates.any())
+        self.constraints.append(self.paid == self.spent if exact else self.paid <= self.spent)
+        if not self.problem.goal.scaled:
+            self.constraints.append(self.after >= 0)
+
+    def _between(self, values: Any, lower: np.ndarray, upper: np.ndarray, unit: Any) -> None:
+        equal = lower == upper
+        if len(chosen := np.flatnonzero(equal)):
+            self.constraints.append(values[chosen] == lower[chosen] * unit)
+        if len(chosen := np.flatnonzero(np.isfinite(lower) & ~equal)):
+            self.constraints.append(values[chosen] >= lower[chosen] * unit)
+        if len(chosen := np.flatnonzero(np.isfinite(upper) & ~equal)):
+            self.constraints.append(values[chosen] <= upper[chosen] * unit)
+
+    def _add_bounds(self) -> None:
+        box = self.problem.mandate.box
+        self._between(self.positions, box[0], box[1], self.after)
+        self._between(self.trades, box[2, :-1], box[3, :-1], self.before)
+
+    def _add_rows(self) -> None:
+        matrix, rows = self.problem.mandate.matrix[1:], self.problem.mandate.rows[1:]
+        kinked = (rows["turnover"] > 0) | (rows["gross"] > 0)
+        for scales, unit in ((1, self.after), (0, self.before)):
+            if (chosen := (rows["scales"] == scales) & ~kinked).any():
+                self._between(matrix[chosen] @ self.positions, rows["lower"][chosen], rows["upper"][chosen], unit)
+        for coefficients, row in zip(matrix[kinked], rows[kinked], strict=True):
+            activity = coefficients @ self.positions + row["turnover"] * cp.sum(self.bought + self.sold)
+            if row["gross"]:
+                activity += row["gross"] * cp.norm1(self.weights)
+            self.constraints.append(activity <= row["upper"] * (self.after if row["scales"] else self.before))
+
+    def program(self, *, optimize: bool = True, goal_limit: bool = True) -> Any:
+        loss, defining = self.problem.goal.conic(self) if optimize else (0.0, [])
+        own = self.problem.goal.conic_limits(self) if goal_limit else []
+        return cp.Problem(cp.Minimize(loss), self.constraints + defining + own)
+
+    def solve(self, *, optimize: bool = True, goal_limit: bool = True) -> float:
+        """The least loss, which is infinite if the limits conflict."""
+        program = self.program(optimize=optimize, goal_limit=goal_limit)
+        status = solve_continuous(program)
+        self.iterations = program.solver_stats.num_iters or 0
+        if status in (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE):
+            raise UnboundedError
+        return float(program.value)
+
+    def found(self) -> np.ndarray:
+        """The solution's positions, as fractions of wealth before trading."""
+        return self.positions.value / getattr(self.before, "value", self.before)
+
+
+def solve_continuous(program: Any, tolerances: tuple[float, ...] = _TOLERANCES) -> str:
+    """Solve with Clarabel. It may stop at a hundred times the tolerance, but no further from it."""
+    for tolerance in tolerances:
+        names = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
+        settings = {name: tolerance for name in names} | {f"reduced_{name}": 100 * tolerance for name in names}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            try:
+                program.solve(solver=cp.CLARABEL, warm_start=False, max_step_fraction=0.9, max_iter=400, **settings)
+            except cp.SolverError:
+                continue
+        if program.status != cp.USER_LIMIT:
+            return str(program.status)
+    raise SolverError("the conic solver did not reach its tolerance")

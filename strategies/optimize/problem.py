@@ -1,0 +1,87 @@
+"""One rebalancing decision, as every method receives and answers it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from backtester.costs.curve import CostCurve
+from strategies.optimize.covariance import Covariance
+
+if TYPE_CHECKING:
+    from strategies.optimize.goals import Goal
+    from strategies.optimize.mandate import Mandate
+
+NO_TILT = np.zeros(0)
+
+
+class Blend(NamedTuple):
+    """Minimize θ/2·variance − γ·return + charge·cost − tilt'weights. Every goal is a search over blends."""
+
+    theta: float
+    gamma: float
+    charge: float
+    tilt: np.ndarray = NO_TILT
+
+
+class Answer(NamedTuple):
+    """Trades, the cash left, their cost and the variance of the new weights, on wealth before trading."""
+
+    trades: np.ndarray
+    cash: float
+    cost: float
+    variance: float
+    certified: bool
+    iterations: int
+    extras: Mapping[str, Any] = MappingProxyType({})
+    """Further fields of the Solution."""
+
+
+BlendSolver: TypeAlias = Callable[[Blend], Answer]
+
+
+@dataclass(slots=True)
+class Problem:
+    """`mu`, `risk` and `cash_return` are annual; a trade has `horizon` years to earn its cost back."""
+
+    mu: np.ndarray
+    risk: Covariance
+    current: np.ndarray
+    cash: float
+    costs: CostCurve
+    mandate: "Mandate"
+    goal: "Goal"
+    cash_return: float = 0.0
+    horizon: float = 1.0
+    scenarios: np.ndarray | None = None
+
+    @property
+    def features(self) -> frozenset[str]:
+        """What the problem asks of a method, in words."""
+        return self.goal.features.union(self.mandate.features, self.costs.features, self.risk.feature)
+
+    @property
+    def returns(self) -> np.ndarray:
+        """Expected returns, with that of cash last."""
+        return np.append(self.mu, self.cash_return)
+
+    def positions(self, answer: Answer) -> np.ndarray:
+        """The new weights, with cash last."""
+        return np.append(self.current + answer.trades, answer.cash)
+
+    def expected_return(self, answer: Answer) -> float:
+        """On wealth before trading, after borrow fees and before trading costs."""
+        positions = self.positions(answer)
+        return float(self.returns @ positions + self.costs.carry @ np.minimum(positions, 0.0))
+
+    def unit(self, answer: Answer) -> float:
+        """The wealth on which the objective measures risk and return."""
+        return 1.0 - answer.cost if self.goal.scaled else 1.0
+
+    def volatility(self, answer: Answer) -> float:
+        return answer.variance**0.5 / self.unit(answer)
+
+    def answer(self, trades: np.ndarray, cash: float, certified: bool, iterations: int) -> Answer:
+        return Answer(trades, cash, self.costs(trades), self.risk.variance(self.current + trades), certified, iterations)
