@@ -63,6 +63,11 @@ class DenseCovariance(Covariance):
         self.values = values
         self.arrays = Risk(values, *_NOT_DENSE)
 
+    def rewritten(self) -> "DenseCovariance":
+        """Itself, after an estimator has written new values in place."""
+        vars(self).pop("root", None)
+        return self
+
     def __matmul__(self, weights: np.ndarray) -> np.ndarray:
         return self.values @ weights
 

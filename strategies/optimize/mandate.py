@@ -128,11 +128,12 @@ class Mandate:
         return found + [(limit, limit.slack(problem, answer, weights[:-1])) for limit in self.others]
 
     def binding(self, problem: Problem, answer: Answer) -> tuple[str, ...]:
-        """The names of the user's limits that the answer sits on."""
-        if self.is_default:
-            return ()
-        tight = (limit for limit, slack in self.slacks(problem, answer) if slack <= TOLERANCE)
-        return tuple(dict.fromkeys(limit.name for limit in tight if not getattr(limit, "default", False)))
+        """The names of the user's limits that the answer sits on, the goal's own included."""
+        slacks = [] if self.is_default else self.slacks(problem, answer)
+        names = [limit.name for limit, slack in slacks if slack <= TOLERANCE and not getattr(limit, "default", False)]
+        if problem.goal.slack(problem, answer) <= TOLERANCE:
+            names.append(problem.goal.limit)
+        return tuple(dict.fromkeys(names))
 
 
 def _room(box: Box | TradeBox, values: np.ndarray, counted: np.ndarray) -> float:

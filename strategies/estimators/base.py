@@ -1,0 +1,106 @@
+"""The estimator interfaces."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from backtester.components import Component
+from backtester.errors import ConfigError
+from strategies.optimize.covariance import Covariance, DenseCovariance, FactorCovariance
+from strategies.optimize.inputs import covariance_of, vector
+
+
+class Window(NamedTuple):
+    """The last `lookback` rows of `returns`, in which NaN counts as 0. Only the `active` assets matter."""
+
+    returns: np.ndarray
+    lookback: int
+    active: np.ndarray
+    bars_per_year: float
+    end: Callable[[], pd.Timestamp]
+
+    def values(self) -> np.ndarray:
+        """The window of the active assets."""
+        values = self.returns[len(self.returns) - self.lookback :][:, self.active]
+        return np.where(np.isnan(values), 0.0, values)
+
+
+class _Estimator:
+    needs_history: ClassVar[bool] = True
+
+    def first_date(self) -> pd.Timestamp | None:
+        """The date before which there is no estimate, if there is one."""
+        return None
+
+
+class MeanEstimator(_Estimator, Component):
+    """Annual expected returns. Override `estimate`, or `start` to keep state between rebalances."""
+
+    def estimate(self, returns: Any, bars_per_year: float) -> Any:
+        """From returns, bars by assets. A frame gives a Series."""
+        window = _whole(self, MeanEstimator, returns, bars_per_year)
+        mu = self.start(_assets(returns))(window)
+        return pd.Series(mu, index=returns.columns) if isinstance(returns, pd.DataFrame) else mu
+
+    def start(self, assets: Sequence[str]) -> Callable[[Window], np.ndarray]:
+        """The function that one run calls on each rebalance. It gives NaN for an asset without an estimate."""
+
+        def estimate(window: Window) -> np.ndarray:
+            mu, names = np.zeros(len(assets)), np.array(assets)[window.active].tolist()
+            returns = pd.DataFrame(window.values(), columns=names)
+            mu[window.active] = vector(self.estimate(returns, window.bars_per_year), names, str(self))
+            return mu
+
+        return estimate
+
+
+class CovarianceEstimator(_Estimator, Component):
+    """The annual covariance. Override `estimate`, or `start` to keep state between rebalances."""
+
+    def estimate(self, returns: Any, bars_per_year: float) -> Any:
+        """From returns, bars by assets: a matrix, labelled if they are, or a FactorCovariance."""
+        window = _whole(self, CovarianceEstimator, returns, bars_per_year)
+        risk = self.start(_assets(returns))(window)
+        if not isinstance(returns, pd.DataFrame):
+            return risk if isinstance(risk, FactorCovariance) else risk.matrix()
+        if isinstance(risk, FactorCovariance):
+            return FactorCovariance(pd.DataFrame(risk.loadings, returns.columns), pd.Series(risk.specific, returns.columns))
+        return pd.DataFrame(risk.matrix(), returns.columns, returns.columns)
+
+    def start(self, assets: Sequence[str]) -> Callable[[Window], Covariance]:
+        def estimate(window: Window) -> Covariance:
+            names = np.array(assets)[window.active].tolist()
+            sigma = self.estimate(pd.DataFrame(window.values(), columns=names), window.bars_per_year)
+            return widen(covariance_of(sigma, names), window.active)
+
+        return estimate
+
+
+def widen(risk: Covariance, active: np.ndarray) -> Covariance:
+    """From the active assets to all, the others without risk."""
+    if active.all():
+        return risk
+    if isinstance(risk, FactorCovariance):
+        loadings, specific = np.zeros((len(active), risk.loadings.shape[1])), np.zeros(len(active))
+        loadings[active], specific[active] = risk.loadings, risk.specific
+        return FactorCovariance(loadings, specific)
+    values = np.zeros((len(active), len(active)))
+    values[np.ix_(active, active)] = risk.matrix()
+    return DenseCovariance(values)
+
+
+def _assets(returns: Any) -> list[str]:
+    return [str(label) for label in getattr(returns, "columns", range(np.shape(returns)[1]))]
+
+
+def _whole(estimator: Any, base: Any, returns: Any, bars_per_year: float) -> Window:
+    if type(estimator).start is base.start:
+        raise NotImplementedError(f"{type(estimator).__name__} must define estimate(returns, bars_per_year).")
+    values = np.array(returns, dtype=float, order="C")
+    if values.ndim != 2 or len(values) < 2 or not np.isfinite(values).all():
+        raise ConfigError("returns must be a table of at least two bars by assets, without gaps.")
+    values.flags.writeable = False
+    active = np.ones(values.shape[1], dtype=bool)
+    return Window(values, len(values), active, float(bars_per_year), lambda: pd.Timestamp.max)

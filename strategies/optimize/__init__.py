@@ -1,0 +1,26 @@
+"""Cost-aware optimizers for a single rebalancing decision. They know nothing of dates."""
+
+from strategies.optimize.api import max_return, mean_variance, min_risk
+from strategies.optimize.covariance import FactorCovariance
+from strategies.optimize.errors import InfeasibleError, SolverError
+from strategies.optimize.measures import CVaR, EVaR, StandardDeviation
+from strategies.optimize.methods.interior import InteriorPoint
+from strategies.optimize.methods.mip import MixedInteger
+from strategies.optimize.methods.sdp import Semidefinite
+from strategies.optimize.solution import Solution
+
+__all__ = [
+    "CVaR",
+    "EVaR",
+    "FactorCovariance",
+    "InfeasibleError",
+    "InteriorPoint",
+    "MixedInteger",
+    "Semidefinite",
+    "Solution",
+    "SolverError",
+    "StandardDeviation",
+    "max_return",
+    "mean_variance",
+    "min_risk",
+]

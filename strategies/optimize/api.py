@@ -1,0 +1,107 @@
+"""Single rebalancing decisions."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from backtester.costs.base import CostModel
+from backtester.errors import ConfigError
+from strategies.optimize.goals import Goal, LeastRisk, Utility, VolatilityCeiling
+from strategies.optimize.inputs import build_problem
+from strategies.optimize.mandate import Constraint
+from strategies.optimize.measures import RiskMeasure, StandardDeviation, Variance, risk_measure
+from strategies.optimize.methods.base import Method
+from strategies.optimize.solution import Solution, solution
+from strategies.optimize.solver import Solver
+from strategies.optimize.strict import exact_volatility
+
+
+def mean_variance(
+    mu: Any,
+    sigma: Any,
+    current: Any,
+    costs: CostModel | None,
+    *,
+    risk_aversion: float | None = None,
+    target_volatility: float | None = None,
+    objective: str = "scaled",
+    constraints: Iterable[Constraint] = (),
+    method: str | Method = "auto",
+    strict: bool = False,
+    risk: RiskMeasure | None = None,
+    scenarios: Any = None,
+    cash_rate: float = 0.0,
+    wealth: float | None = None,
+) -> Solution:
+    """Maximize μ'w − cost − (risk_aversion / 2)·w'Σw, or μ'w − cost up to `target_volatility`.
+
+    Costs are paid out of wealth. The portfolio is long only and fully invested unless `constraints` say otherwise.
+
+    Args:
+        sigma: a matrix, a SciPy sparse matrix or a FactorCovariance.
+        current: the weights held; what they leave of 1 is cash. None starts from cash.
+        objective: "scaled" measures risk and return on the wealth left after costs, "nominal" on that before.
+        strict: hit `target_volatility` exactly, even where less risk would earn more.
+        risk: another measure for `risk_aversion` to multiply; CVaR and EVaR need `scenarios` of returns.
+        wealth: the fund's size, for costs and limits that depend on it.
+    """
+    if (risk_aversion is None) == (target_volatility is None):
+        raise ConfigError("Give either risk_aversion or target_volatility.")
+    goal: Goal
+    if target_volatility is not None:
+        if risk is not None:
+            raise ConfigError("risk goes with risk_aversion; a volatility target has its own measure.")
+        goal = VolatilityCeiling(target_volatility, objective=objective)
+    elif strict:
+        raise ConfigError("strict goes with target_volatility.")
+    else:
+        goal = Utility(risk_aversion, objective=objective, measure=risk_measure(risk))  # type: ignore[arg-type]
+    problem, labels = build_problem(
+        mu, sigma, current, costs, goal, constraints, wealth=wealth, cash_rate=cash_rate, scenarios=scenarios
+    )
+    solve = Solver(method)
+    found = exact_volatility(problem, target_volatility, solve) if strict and target_volatility else solve(problem)
+    return solution(problem, labels, *found)
+
+
+def min_risk(
+    mu: Any,
+    sigma: Any,
+    current: Any,
+    costs: CostModel | None,
+    *,
+    min_return: float | None = None,
+    constraints: Iterable[Constraint] = (),
+    method: str | Method = "auto",
+    risk: RiskMeasure | None = None,
+    scenarios: Any = None,
+    cash_rate: float = 0.0,
+    wealth: float | None = None,
+) -> Solution:
+    """The least risk on the wealth left after costs, with μ'w at least `min_return`. See `mean_variance`."""
+    goal = least_risk(min_return, risk)
+    problem, labels = build_problem(
+        mu, sigma, current, costs, goal, constraints, wealth=wealth, cash_rate=cash_rate, scenarios=scenarios
+    )
+    return solution(problem, labels, *Solver(method)(problem))
+
+
+def max_return(
+    mu: Any,
+    sigma: Any,
+    current: Any,
+    costs: CostModel | None,
+    *,
+    constraints: Iterable[Constraint] = (),
+    method: str | Method = "auto",
+    cash_rate: float = 0.0,
+    wealth: float | None = None,
+) -> Solution:
+    """The highest μ'w that the budget allows: the top of the frontier that `min_risk` traces."""
+    goal = Utility(0.0, 0.0, objective="nominal")
+    problem, labels = build_problem(mu, sigma, current, costs, goal, constraints, wealth=wealth, cash_rate=cash_rate)
+    return solution(problem, labels, *Solver(method)(problem))
+
+
+def least_risk(min_return: float | None, risk: RiskMeasure | None) -> LeastRisk:
+    measure = risk_measure(risk)
+    return LeastRisk(min_return, measure=Variance() if measure == StandardDeviation() else measure)

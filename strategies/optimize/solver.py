@@ -1,0 +1,58 @@
+"""Choosing a method for a problem, and falling back on the record."""
+
+from backtester.errors import ConfigError
+from backtester.parameters import check_choice
+from datafeeds.errors import listing
+from strategies.optimize import methods  # noqa: F401  (registers the methods)
+from strategies.optimize.errors import SolverError, UnboundedError
+from strategies.optimize.methods.base import SPARSE, Method, Solve
+from strategies.optimize.problem import Answer, Problem
+
+_MANY_ROWS = 100
+
+
+def check_method(method: str | Method) -> None:
+    if not isinstance(method, Method):
+        check_choice(method, "method", ["auto", *sorted(Method.registry)])
+
+
+class Solver:
+    """Solves one problem after another, each method keeping what helps it with the next."""
+
+    def __init__(self, method: str | Method = "auto") -> None:
+        check_method(method)
+        self._chosen = method if isinstance(method, Method) else None if method == "auto" else Method.registry[method]()
+        self._plans: dict[tuple[frozenset[str], bool], list[Method]] = {}
+        self._running: dict[str, Solve] = {}
+
+    def __call__(self, problem: Problem) -> tuple[Answer, str, str]:
+        """The answer, the method that gave it, and why those before it failed."""
+        key = problem.features, len(problem.mandate.rows) > _MANY_ROWS
+        if key not in self._plans:
+            self._plans[key] = self._plan(*key)
+        failures = ""
+        for method in self._plans[key]:
+            name = method.spec_name
+            if name not in self._running:
+                self._running[name] = method.start()
+            try:
+                return self._running[name](problem), name, failures
+            except UnboundedError:
+                raise
+            except SolverError as error:
+                failures += f"{'; ' if failures else ''}{name}: {error}"
+        raise SolverError(f"No method solved the problem ({failures}).")
+
+    def _plan(self, features: frozenset[str], many_rows: bool) -> list[Method]:
+        able = {name: kind() for name, kind in Method.registry.items() if not kind().unhandled(features)}
+        if self._chosen is not None and (missing := self._chosen.unhandled(features)):
+            others = f"These can: {listing(sorted(able), 9)}." if able else "Nor can any other."
+            raise ConfigError(f"The method {self._chosen.spec_name} cannot handle {' or '.join(missing)}. {others}")
+        if not able:
+            raise ConfigError(f"No method handles these together: {', '.join(sorted(features))}.")
+        order = [name for name in ("active-set", "conic") if name in able] or ["mip"]
+        if self._chosen is not None:
+            return [self._chosen, *(able[name] for name in order if name != self._chosen.spec_name)]
+        if (many_rows or features & SPARSE) and "interior-point" in able:
+            order.insert(0, "interior-point")
+        return [able[name] for name in order]

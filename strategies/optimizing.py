@@ -1,0 +1,111 @@
+"""Strategies that wrap a cost-aware optimizer."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from backtester.costs.base import CostModel, NoCost, cost_model
+from backtester.engine.context import Context
+from backtester.parameters import check_choice, check_count, check_number
+from backtester.strategy import Decision, Strategy
+from strategies.estimators import BayesStein, LedoitWolf
+from strategies.estimators.given import covariance_estimator, mean_estimator
+from strategies.optimize.api import least_risk
+from strategies.optimize.goals import Goal, Utility, VolatilityCeiling
+from strategies.optimize.mandate import Constraint, constraint_tuple
+from strategies.optimize.measures import RiskMeasure, risk_measure
+from strategies.optimize.methods.base import Method
+from strategies.optimize.solver import check_method
+from strategies.rebalancer import Rebalancer
+
+
+@dataclass(frozen=True, kw_only=True)
+class OptimizingStrategy(Strategy):
+    """What MeanVariance, TargetVolatility and MinRisk share.
+
+    Args:
+        lookback: bars of returns in each estimate. An asset joins once it has that many.
+        mean, covariance: an estimator, its name, or forecasts of your own.
+        costs: what the optimizer assumes; by default, what the run charges.
+        on_infeasible: when no portfolio meets the limits on some date, "hold" and record it, or "raise".
+    """
+
+    lookback: int = 252
+    mean: Any = BayesStein()  # noqa: RUF009  (frozen)
+    covariance: Any = LedoitWolf()  # noqa: RUF009
+    costs: CostModel | None = None
+    constraints: Iterable[Constraint] = ()
+    method: str | Method = "auto"
+    on_infeasible: str = "hold"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "mean", mean_estimator(self.mean))
+        object.__setattr__(self, "covariance", covariance_estimator(self.covariance))
+        object.__setattr__(self, "constraints", constraint_tuple(self.constraints))
+        needs_history = self.mean.needs_history or self.covariance.needs_history or self.goal().measure.needs_scenarios
+        check_count(self.lookback, "lookback", 2 if needs_history else 0)
+        check_choice(self.on_infeasible, "on_infeasible", ("hold", "raise"))
+        check_method(self.method)
+        check_number(self.years(), "horizon", 0, 100, above=True)
+        cost_model(self.costs)
+        self.goal()
+
+    def goal(self) -> Goal:
+        raise NotImplementedError
+
+    def years(self) -> float:
+        """How long a trade has to earn its cost back."""
+        return getattr(self, "horizon", 1.0)
+
+    def start(self, assets: tuple[str, ...]) -> Callable[[Context], Decision]:
+        return Rebalancer(self, assets)
+
+    def first_bar(self, dates: pd.DatetimeIndex, lag: int) -> int:
+        begins = filter(None, (self.mean.first_date(), self.covariance.first_date()))
+        assumed = 0 if self.costs is None else self.costs.lookback
+        return max([assumed and assumed + lag, *(int(dates.searchsorted(date)) + lag for date in begins)])
+
+    def cost_blind(self) -> Strategy | None:
+        return None if isinstance(self.costs, NoCost) else replace(self, costs=NoCost())
+
+
+@dataclass(frozen=True)
+class MeanVariance(OptimizingStrategy, name="mean-variance"):
+    """Maximizes μ'w − cost − (risk_aversion / 2)·w'Σw over `horizon` years, or penalizes another `risk`."""
+
+    risk_aversion: float = 5.0
+    _: KW_ONLY
+    horizon: float = 1.0
+    objective: str = "scaled"
+    risk: RiskMeasure | None = None
+
+    def goal(self) -> Goal:
+        return Utility(self.risk_aversion, objective=self.objective, measure=risk_measure(self.risk))
+
+
+@dataclass(frozen=True)
+class TargetVolatility(OptimizingStrategy, name="target-volatility"):
+    """Maximizes μ'w − cost over `horizon` years, with predicted annual volatility at most `target_volatility`."""
+
+    target_volatility: float = 0.15
+    _: KW_ONLY
+    horizon: float = 1.0
+    objective: str = "scaled"
+
+    def goal(self) -> Goal:
+        check_number(self.target_volatility, "target_volatility, an annual fraction (0.15 for 15%),", 0, 3, above=True)
+        return VolatilityCeiling(self.target_volatility, objective=self.objective)
+
+
+@dataclass(frozen=True)
+class MinRisk(OptimizingStrategy, name="min-risk"):
+    """Minimizes the risk of the wealth left after costs, with an annual μ'w of at least `min_return`."""
+
+    min_return: float | None = None
+    _: KW_ONLY
+    risk: RiskMeasure | None = None
+
+    def goal(self) -> Goal:
+        return least_risk(self.min_return, self.risk)

@@ -1,0 +1,70 @@
+"""Strategies that name their weights and leave the costs to the ledger."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from backtester.engine.context import Context
+from backtester.orders import TargetWeights
+from backtester.parameters import PerAsset, align, check_known, check_per_asset
+from backtester.strategy import Decision, Strategy
+from datafeeds.errors import listing
+from datafeeds.frames import reject, tidy
+
+_MOST_WEIGHT = 5.0  # more is a percentage passed as a fraction
+
+
+@dataclass(frozen=True)
+class EqualWeight(Strategy, name="equal-weight"):
+    """The same weight in every asset that is listed and a member."""
+
+    def rebalance(self, context: Context) -> Decision:
+        eligible = context.eligible()
+        return TargetWeights(eligible / max(np.count_nonzero(eligible), 1))
+
+
+def _within_universe(context: Context, target: np.ndarray) -> TargetWeights:
+    eligible = context.eligible()
+    if len(outside := np.flatnonzero(target * ~eligible)):
+        names = listing(context.assets[i] for i in outside)
+        context.warn("weight left in cash", f"not listed or not a member: {names}")
+    return TargetWeights(target * eligible)
+
+
+@dataclass(frozen=True)
+class FixedWeights(Strategy, name="fixed"):
+    """Back to the same weights on every rebalance. What they leave of 1 is cash."""
+
+    weights: PerAsset
+
+    def __post_init__(self) -> None:
+        check_per_asset(self.weights, "The weight", -_MOST_WEIGHT, _MOST_WEIGHT)
+
+    def start(self, assets: tuple[str, ...]) -> Callable[[Context], Decision]:
+        target = align(self.weights, assets, "weights", 0.0)
+        return lambda context: _within_universe(context, target)
+
+
+@dataclass(frozen=True)
+class ReplayWeights(Strategy, name="replay"):
+    """On each rebalance, the latest row of a dated table of weights. A blank is 0.
+
+    A row's date is the day it may be traded on, whatever the lag. With `rebalance=table.index`, each is traded once.
+    """
+
+    table: pd.DataFrame
+
+    def __post_init__(self) -> None:
+        table = tidy(self.table, "weights").fillna(0.0)
+        reject(table, np.abs(table.to_numpy()) > _MOST_WEIGHT, "weights", "is not a fraction of wealth")
+        object.__setattr__(self, "table", table)
+
+    def first_bar(self, dates: pd.DatetimeIndex, lag: int) -> int:
+        return int(dates.searchsorted(self.table.index[0]))
+
+    def start(self, assets: tuple[str, ...]) -> Callable[[Context], Decision]:
+        check_known(list(self.table.columns), assets, "weights")
+        rows, dates = self.table.reindex(columns=list(assets), fill_value=0.0).to_numpy(), self.table.index
+        return lambda context: _within_universe(context, rows[dates.searchsorted(context.date, side="right") - 1])
