@@ -66,9 +66,13 @@ class Bounds(Constraint, name="bounds"):
         _check_limit(self.upper, "The upper bound")
 
     def limits(self, inputs: LimitInputs) -> list[Limit]:
-        floor, ceiling = (np.append(_aligned(side, inputs.assets, "Bounds"), np.nan) for side in (self.lower, self.upper))
+        floor, ceiling = (
+            np.append(_aligned(side, inputs.assets, "Bounds"), np.nan) for side in (self.lower, self.upper)
+        )
         if (floor > ceiling).any():
-            raise ConfigError(f"The lower bound of {inputs.assets[np.argmax(floor > ceiling)]} is above its upper bound.")
+            raise ConfigError(
+                f"The lower bound of {inputs.assets[np.argmax(floor > ceiling)]} is above its upper bound."
+            )
         unset = np.full(len(floor), np.nan)
         lower = Box(f"lower bound {_percent(self.lower)}", floor, unset, default=not np.nan_to_num(floor).any())
         return [lower, Box(f"upper bound {_percent(self.upper)}", unset, ceiling, default=self.upper is None)]
@@ -130,7 +134,9 @@ class LinearLimit(Constraint, name="linear"):
             check_per_asset(table, "coefficients")
             rows = {self.name: table}
         limits: list[Limit] = []
-        for name, low, high in zip(rows, *(_aligned(side, list(rows), self.name) for side in (self.lower, self.upper)), strict=True):
+        for name, low, high in zip(
+            rows, *(_aligned(side, list(rows), self.name) for side in (self.lower, self.upper)), strict=True
+        ):
             coefficients = align(rows[name], inputs.assets, name, 0.0)
             if not np.isfinite(coefficients).all():
                 raise ConfigError(f"{name} has a coefficient that is not finite.")

@@ -55,7 +55,9 @@ class Rebalancer:
         ready = context.eligible(strategy.lookback)
         if not _mark_active(ready, current, self._active):
             raise InfeasibleError("No asset has enough history.")
-        window = Window(context.returns, strategy.lookback, self._active, context.bars_per_year, lambda: context.history_end)
+        window = Window(
+            context.returns, strategy.lookback, self._active, context.bars_per_year, lambda: context.history_end
+        )
         mu, mandate = self._mean(window), self._todays_mandate(context)
         movable = context.tradable if costs.priced is None else context.tradable & costs.priced
         if _fix_trades(context.eligible(), ready, movable, mu, current, self._fixed):
@@ -122,5 +124,8 @@ def _check_static(mandate: Mandate, assets: tuple[str, ...]) -> None:
     """Raise if the limits on weights conflict whatever the market does."""
     if not mandate.is_default:
         size, costs = len(assets), CostSchedule(NoCost(), CostInputs(assets)).at(0, None)
-        static, risk = mandate.only(limit for limit in mandate.limits if limit.static), FactorCovariance(np.zeros((size, 1)), np.zeros(size))
+        static, risk = (
+            mandate.only(limit for limit in mandate.limits if limit.static),
+            FactorCovariance(np.zeros((size, 1)), np.zeros(size)),
+        )
         Solver()(Problem(np.zeros(size), risk, np.zeros(size), 1.0, costs, static, LeastRisk()))

@@ -66,7 +66,9 @@ class CovarianceEstimator(_Estimator, Component):
         if not isinstance(returns, pd.DataFrame):
             return risk if isinstance(risk, FactorCovariance) else risk.matrix()
         if isinstance(risk, FactorCovariance):
-            return FactorCovariance(pd.DataFrame(risk.loadings, returns.columns), pd.Series(risk.specific, returns.columns))
+            return FactorCovariance(
+                pd.DataFrame(risk.loadings, returns.columns), pd.Series(risk.specific, returns.columns)
+            )
         return pd.DataFrame(risk.matrix(), returns.columns, returns.columns)
 
     def start(self, assets: Sequence[str]) -> Callable[[Window], Covariance]:

@@ -48,11 +48,24 @@ class LedoitWolf(CovarianceEstimator, name="ledoit-wolf"):
 
     def start(self, assets: Sequence[str]) -> Callable[[Window], Covariance]:
         size = len(assets)
-        moments, risk, scratch = Moments(size, products=True), DenseCovariance(np.empty((size, size))), np.empty((2, size))
+        moments, risk, scratch = (
+            Moments(size, products=True),
+            DenseCovariance(np.empty((size, size))),
+            np.empty((2, size)),
+        )
 
         def estimate(window: Window) -> Covariance:
             moments.advance(window)
-            _shrink(window.returns, window.lookback, window.active, moments.first, moments.second, window.bars_per_year, scratch, risk.values)
+            _shrink(
+                window.returns,
+                window.lookback,
+                window.active,
+                moments.first,
+                moments.second,
+                window.bars_per_year,
+                scratch,
+                risk.values,
+            )
             return risk.rewritten()
 
         return estimate

@@ -29,7 +29,9 @@ class GivenMean(MeanEstimator, name="table"):
     def __post_init__(self) -> None:
         if isinstance(self.forecasts, pd.DataFrame):
             table = tidy(self.forecasts, "mean")
-            reject(table, np.abs(table.to_numpy()) > _LARGEST_FORECAST, "mean", "is not an annual fraction (0.05 for 5%)")
+            reject(
+                table, np.abs(table.to_numpy()) > _LARGEST_FORECAST, "mean", "is not an annual fraction (0.05 for 5%)"
+            )
             object.__setattr__(self, "forecasts", table)
         else:
             check_per_asset(self.forecasts, "mean", -_LARGEST_FORECAST, _LARGEST_FORECAST)
@@ -103,5 +105,7 @@ def _estimator(value: Any, name: str, base: Any, given: Any, forms: Any) -> Any:
     if isinstance(value, forms):
         return given(value)
     if not isinstance(value, base):
-        raise ConfigError(f"{name} must be an estimator, a table of forecasts, or one of {', '.join(names)}; got {value!r}.")
+        raise ConfigError(
+            f"{name} must be an estimator, a table of forecasts, or one of {', '.join(names)}; got {value!r}."
+        )
     return value

@@ -54,7 +54,16 @@ class BayesStein(MeanEstimator, name="bayes-stein"):
         def estimate(window: Window) -> np.ndarray:
             moments.advance(window)
             mu = np.empty(len(scratch))
-            _shrink(window.returns, window.lookback, window.active, moments.first, moments.second, window.bars_per_year, scratch, mu)
+            _shrink(
+                window.returns,
+                window.lookback,
+                window.active,
+                moments.first,
+                moments.second,
+                window.bars_per_year,
+                scratch,
+                mu,
+            )
             return mu
 
         return estimate

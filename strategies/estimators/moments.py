@@ -10,7 +10,13 @@ _LARGEST_REMOVED = 2.0  # subtracting the square of a larger return would cost t
 
 @vectorized
 def _roll(
-    returns: np.ndarray, begin: int, lookback: int, decay: float, first: np.ndarray, second: np.ndarray, rows: np.ndarray
+    returns: np.ndarray,
+    begin: int,
+    lookback: int,
+    decay: float,
+    first: np.ndarray,
+    second: np.ndarray,
+    rows: np.ndarray,
 ) -> bool:
     """Take in the bars from `begin` on. `second` is a matrix, or one row for its diagonal."""
     new, old, faded = rows[0], rows[1], decay**lookback
@@ -49,7 +55,11 @@ class Moments:
         end, self._end = self._end, len(returns)
         # Past a sixteenth of the window, one matrix product is cheaper than the updates.
         near = 0 <= self._end - end <= (1 + lookback // 16 if self._products else lookback // 2)
-        if not (near and self._end < self._expires and _roll(returns, end, lookback, self._decay, self.first, self.second, self._rows)):
+        if not (
+            near
+            and self._end < self._expires
+            and _roll(returns, end, lookback, self._decay, self.first, self.second, self._rows)
+        ):
             self._recompute(returns[self._end - lookback :])
 
     def _recompute(self, returns: np.ndarray) -> None:

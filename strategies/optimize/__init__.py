@@ -3,6 +3,8 @@
 from strategies.optimize.api import max_return, mean_variance, min_risk
 from strategies.optimize.covariance import FactorCovariance
 from strategies.optimize.errors import InfeasibleError, SolverError
+from strategies.optimize.frontier import Frontier, efficient_frontier
+from strategies.optimize.mcos import mcos
 from strategies.optimize.measures import CVaR, EVaR, StandardDeviation
 from strategies.optimize.methods.interior import InteriorPoint
 from strategies.optimize.methods.mip import MixedInteger
@@ -13,6 +15,7 @@ __all__ = [
     "CVaR",
     "EVaR",
     "FactorCovariance",
+    "Frontier",
     "InfeasibleError",
     "InteriorPoint",
     "MixedInteger",
@@ -20,7 +23,9 @@ __all__ = [
     "Solution",
     "SolverError",
     "StandardDeviation",
+    "efficient_frontier",
     "max_return",
+    "mcos",
     "mean_variance",
     "min_risk",
 ]

@@ -13,7 +13,9 @@ import scipy.sparse
 from strategies.optimize.kernel.layout import Risk
 
 Solve: TypeAlias = Callable[[np.ndarray], np.ndarray]
-_EMPTY = Risk(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+_EMPTY = Risk(
+    np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0), np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
+)
 _NOT_DENSE = _EMPTY[1:]
 
 
@@ -129,7 +131,9 @@ class FactorCovariance(Covariance):
 
     @cached_property
     def root(self) -> Any:
-        return scipy.sparse.vstack([scipy.sparse.csr_array(self.loadings.T), scipy.sparse.diags(np.sqrt(self.specific))])
+        return scipy.sparse.vstack(
+            [scipy.sparse.csr_array(self.loadings.T), scipy.sparse.diags(np.sqrt(self.specific))]
+        )
 
     def quadratic_form(self, weights: Any) -> Any:
         import cvxpy as cp
@@ -175,4 +179,6 @@ def from_arrays(risk: Risk) -> Covariance:
         return DenseCovariance(risk.dense)
     if len(risk.diagonal):
         return FactorCovariance(risk.loadings.T, risk.diagonal)
-    return SparseCovariance(scipy.sparse.csr_array((risk.values, risk.columns, risk.starts), (len(risk.starts) - 1,) * 2))
+    return SparseCovariance(
+        scipy.sparse.csr_array((risk.values, risk.columns, risk.starts), (len(risk.starts) - 1,) * 2)
+    )

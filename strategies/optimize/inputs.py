@@ -106,7 +106,9 @@ def _table(table: Any, assets: Sequence[str], name: str) -> np.ndarray:
     if values.ndim != 2 or values.shape[1] != len(assets) or not len(values):
         raise ConfigError(f"{name} has shape {values.shape}, but there are {len(assets)} assets.")
     if not np.isfinite(values).all():
-        raise ConfigError(f"{name} has a value that is not finite, for {assets[np.argwhere(~np.isfinite(values))[0, 1]]}.")
+        raise ConfigError(
+            f"{name} has a value that is not finite, for {assets[np.argwhere(~np.isfinite(values))[0, 1]]}."
+        )
     return values
 
 

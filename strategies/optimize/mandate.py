@@ -124,7 +124,9 @@ class Mandate:
             rows = self.rows[1:]
             activity = self.matrix[1:] @ positions + rows["turnover"] * traded
             activity = (activity + rows["gross"] * np.abs(positions[:-1]).sum()) / np.where(rows["scales"], size, 1.0)
-            found += zip(self._rows, np.minimum(activity - rows["lower"], rows["upper"] - activity).tolist(), strict=True)
+            found += zip(
+                self._rows, np.minimum(activity - rows["lower"], rows["upper"] - activity).tolist(), strict=True
+            )
         return found + [(limit, limit.slack(problem, answer, weights[:-1])) for limit in self.others]
 
     def binding(self, problem: Problem, answer: Answer) -> tuple[str, ...]:

@@ -84,4 +84,6 @@ class Problem:
         return answer.variance**0.5 / self.unit(answer)
 
     def answer(self, trades: np.ndarray, cash: float, certified: bool, iterations: int) -> Answer:
-        return Answer(trades, cash, self.costs(trades), self.risk.variance(self.current + trades), certified, iterations)
+        return Answer(
+            trades, cash, self.costs(trades), self.risk.variance(self.current + trades), certified, iterations
+        )

@@ -15,6 +15,7 @@ from strategies.optimize.methods.base import BY_SEARCH, BlendMethod, Solve, purs
 from strategies.optimize.problem import Answer, Blend, BlendSolver, Problem
 
 _PENALTY = 0.3  # φ, in units of the gradient's scale
+_DAMPING = 0.1  # of the charge that stands in for the scaled objective
 _ROUNDS = 5000
 _TOLERANCE = 1e-9
 
@@ -42,11 +43,12 @@ class _Iteration:
     def solve(self, blend: Blend) -> Answer:
         problem, y, u = self._problem, self._y, self._u
         count, scale, reward = len(problem.mu) + 1, gradient_scale(problem, blend), rewards(problem, blend)
-        price = max(blend.charge, 0.0)
+        x, price, charge = y, max(blend.charge, 0.0), blend.charge
         diagonal = np.concatenate([np.zeros(count), 2 * price * self._impact]) + _PENALTY * scale
         self._program.load(problem, blend, np.append(diagonal, [0.0, 0.0]), budget=False)
         for iteration in range(1, _ROUNDS + 1):
-            size, charge = _as_nominal(problem, blend, reward, y[:count])
+            size, wanted = _as_nominal(problem, blend, reward, x[:count])
+            charge += _DAMPING * (wanted - charge)
             linear = np.concatenate([-size * reward, price * self._linear]) / scale - _PENALTY * (y - u)
             variables, _ = self._program.solve(np.append(linear, [0.0, (price - charge) / scale]))
             x, previous = variables[:-2], y
@@ -62,7 +64,9 @@ def _as_nominal(problem: Problem, blend: Blend, reward: np.ndarray, positions: n
     """The factor on the reward, and the charge, of the nominal objective with the same gradient here."""
     if not problem.goal.scaled:
         return 1.0, blend.charge
-    size = float(positions.sum())
+    # Iterates stray from the budget; taken at face value, their size would feed back on itself.
+    size = max(1.0 - problem.costs(positions[:-1] - problem.current), 0.5)
+    positions = positions * size / max(float(positions.sum()), 0.5)
     return size, blend.charge + blend.theta * problem.risk.variance(positions[:-1]) / size - float(reward @ positions)
 
 

@@ -38,8 +38,8 @@ class AugmentedProgram:
             self.osqp.update(Px=hessian.data, Ax=matrix.data, l=lower, u=upper)
             return
         self.osqp, self._pattern = osqp.OSQP(), pattern
-        accuracy = {"eps_abs": 1e-10, "eps_rel": 1e-10, "eps_prim_inf": 1e-9, "eps_dual_inf": 1e-9}
-        self.osqp.setup(hessian, np.zeros(size), matrix, lower, upper, verbose=False, max_iter=50_000, **accuracy)
+        accuracy = {"eps_abs": 1e-9, "eps_rel": 1e-9, "eps_prim_inf": 1e-9, "eps_dual_inf": 1e-9, "polishing": budget}
+        self.osqp.setup(hessian, np.zeros(size), matrix, lower, upper, verbose=False, max_iter=200_000, **accuracy)
 
     def solve(self, linear: np.ndarray) -> tuple[np.ndarray, int]:
         """`linear` must already be divided by the gradient's scale."""
@@ -80,7 +80,10 @@ def _constraints(problem: Problem, budget: bool) -> tuple[Any, np.ndarray, np.nd
 
     def between(lower: np.ndarray, upper: np.ndarray, unit: np.ndarray, *terms: tuple[np.ndarray, Any]) -> None:
         equal = lower == upper
-        for limit, low, high in ((lower, 0.0, np.where(equal, 0.0, np.inf)), (np.where(equal, np.inf, upper), -np.inf, 0.0)):
+        for limit, low, high in (
+            (lower, 0.0, np.where(equal, 0.0, np.inf)),
+            (np.where(equal, np.inf, upper), -np.inf, 0.0),
+        ):
             used = np.isfinite(limit)
             own = unit, -np.where(used, limit, 0.0)[:, None]
             add(len(limit), np.where(used, low, -np.inf), np.where(used, high, np.inf), own, *terms)
@@ -92,7 +95,9 @@ def _constraints(problem: Problem, budget: bool) -> tuple[Any, np.ndarray, np.nd
     if np.isfinite(box[2:]).any():
         between(box[2, :-1], box[3, :-1], before, *trades)
     unit = np.where(limits["scales"], after, before)[:, None]
-    activity = [(positions, problem.mandate.matrix)] + [(sides, limits["turnover"][:, None])] * bool(limits["turnover"].any())
+    activity = [(positions, problem.mandate.matrix)] + [(sides, limits["turnover"][:, None])] * bool(
+        limits["turnover"].any()
+    )
     between(limits["lower"], limits["upper"], unit, *activity)
     add(1, 1.0, 1.0, (after if budget and problem.goal.scaled else before, 1.0))
     if budget:
@@ -123,4 +128,6 @@ def executable(problem: Problem, raw: Answer) -> Answer:
         if problem.goal.loss(problem, netted) <= problem.goal.loss(problem, raw) + 1e-9:
             return netted
     washed = raw.extras["washed"]
-    raise SolverError(f"its optimum is a wash trade, buying and selling {washed.max():.1%} of wealth in asset {washed.argmax() + 1}")
+    raise SolverError(
+        f"its optimum is a wash trade, buying and selling {washed.max():.1%} of wealth in asset {washed.argmax() + 1}"
+    )

@@ -18,6 +18,7 @@ _ROUNDS = 80
 _SLAB = 1e-11  # an equation is two inequalities this far apart
 _FINAL_GAP = 1e-13
 _FINAL_WIDTH = 1e-9
+_WIDTH_PER_GAP = 100.0  # the splines narrow as the barrier fades
 
 
 class Step(NamedTuple):
@@ -35,9 +36,11 @@ class Barrier:
         self.start = np.append(problem.current, problem.cash)
         self._list_inequalities()
         self.positions, self.size, self.kappa = self.start.copy(), 1.0, max(blend.charge, 0.0)
-        self.slacks = np.maximum(-self._excess(), 1.0 / np.sqrt(len(self.start)))
+        self.slacks = np.maximum(-self.excess(), 1.0 / np.sqrt(len(self.start)))
         self.duals = 0.1 * self.scale / np.sqrt(len(self.start)) / self.slacks
-        self.slopes, self.width, self.iterations = np.zeros(len(self.start)), 1.0 / np.sqrt(len(self.start)), 0
+        self.slopes, self.iterations = np.zeros(len(self.start)), 0
+        # A spline overstates the cost of not trading; too wide a one would leave no budget at all.
+        self.width = 1.0 / max(np.sqrt(len(self.start)), 2.0 * problem.costs.rate(1.0).sum())
         self._land(np.full(len(self.start), 1e3 * self.scale))
 
     def _list_inequalities(self) -> None:
@@ -52,7 +55,7 @@ class Barrier:
         self.a = limits[used] * np.tile(scales, 2)[used]
         self.b = limits[used] - self.a
 
-    def _excess(self) -> np.ndarray:
+    def excess(self) -> np.ndarray:
         activities = np.append(self.positions, self.problem.mandate.matrix @ self.positions)
         return self.sign * (activities[self.index] - self.a * self.size - self.b) - _SLAB
 
@@ -83,7 +86,6 @@ class Barrier:
             if not np.isfinite(step.positions).all():
                 return
             settled = self._take(step, newton.stiffness)
-            if TRACE: print(self.iterations, f"gap {gap / self.scale:.1e} len {self._last:.2f} width {self.width:.1e} s {self.size:.5f} k {self.kappa:.4f}", settled, (self.curvatures>0).sum())
             if gap <= _FINAL_GAP * self.scale and settled and self.width <= _FINAL_WIDTH:
                 return
 
@@ -93,7 +95,7 @@ class Barrier:
 
     def _take(self, step: Step, stiffness: np.ndarray) -> bool:
         """Step and narrow the splines; True if the step stayed on the pieces that it was computed for."""
-        length = self._last = self._length(step)
+        length = self._length(step)
         self.positions += length * step.positions
         self.slopes += length * self.curvatures * step.positions
         self.slacks += length * step.slacks
@@ -101,36 +103,46 @@ class Barrier:
         self.size, self.kappa = self.size + length * step.size, self.kappa + length * step.kappa
         predicted = self.positions.copy()
         gap = self.slacks @ self.duals / len(self.slacks)
-        self.width = max(min(self.width, max(WIDTH * gap / self.scale, SHRINK * self.width)), _FINAL_WIDTH)
+        self.width = max(min(self.width, max(_WIDTH_PER_GAP * gap / self.scale, 0.2 * self.width)), _FINAL_WIDTH)
         self._land(stiffness)
         return bool(length > 0.9 and np.abs(self.positions - predicted).max() <= 10 * self.width)
 
-TRACE = False
-WIDTH = 100.0
-SHRINK = 0.2
 
 class _Newton:
     """One factorization, and the steps that it gives for different complementarity targets."""
 
     def __init__(self, at: Barrier) -> None:
         problem, theta, count = at.problem, at.blend.theta, len(at.start)
-        self._at, self._ratio, self._infeasible = at, at.duals / at.slacks, at._excess() + at.slacks
+        self._at, self._ratio, self._infeasible = at, at.duals / at.slacks, at.excess() + at.slacks
         self._weight, price, scaled = at.gather(self._ratio), max(at.kappa, 0.0), float(problem.goal.scaled)
         own = self._weight[:count] + 1e-10 * at.scale
-        self.stiffness = own + np.append(theta * problem.risk.variances(), 0.0)
         diagonal, matrix = own + price * at.curvatures, problem.mandate.matrix
-        self._system = BorderedSystem(problem.risk, np.arange(count - 1), theta, diagonal, matrix, 1 / self._weight[count:])
+        self._system = BorderedSystem(
+            problem.risk, np.arange(count - 1), theta, diagonal, matrix, 1 / self._weight[count:]
+        )
+        self.stiffness = self._stiffness(own, np.append(theta * problem.risk.variances(), 0.0))
         exposure, forces = theta * np.append(problem.risk @ at.positions[:-1], 0.0), at.gather(at.sign * at.duals)
-        self._gradient = exposure - at.size**scaled * at.reward + price * at.slopes + forces[:count] + forces[count:] @ matrix
+        self._gradient = (
+            exposure - at.size**scaled * at.reward + price * at.slopes + forces[:count] + forces[count:] @ matrix
+        )
         # κ's equation, from stationarity in s: its value, and its derivatives by w and by s.
         risk = exposure @ at.positions / at.size
-        self._mispricing = at.kappa - at.blend.charge - (at.sign * at.a) @ at.duals - scaled * (risk - at.reward @ at.positions)
+        self._mispricing = (
+            at.kappa - at.blend.charge - (at.sign * at.a) @ at.duals - scaled * (risk - at.reward @ at.positions)
+        )
         self._by_positions = scaled * (at.reward - 2 * exposure / at.size)
         by_size = self._response(scaled * at.reward, -self._ratio * at.sign * at.a)
         by_kappa = self._response(-at.slopes * (at.kappa > 0), np.zeros(len(at.a)))
         self._columns = by_size, by_kappa
         self._corner = np.column_stack([self._effect(by_size), self._effect(by_kappa)])
         self._corner += [[1.0, 0.0], [scaled * risk / at.size, 1.0]]
+
+    def _stiffness(self, own: np.ndarray, risk: np.ndarray) -> np.ndarray:
+        """How hard each position is to move while the others give way. One probe measures how much they do."""
+        loose = (self._at.curvatures == 0) & (own < risk)
+        probe = loose * np.sqrt(risk) * np.random.default_rng(0).choice([-1.0, 1.0], len(risk))
+        give = probe @ self._response(probe, np.zeros(len(self._ratio)))[0]
+        return own + risk * (np.clip(0.7 * loose.sum() / give, 0.03, 1.0) if give > 0 else 1.0)
 
     def _response(self, force: np.ndarray, push: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The changes in positions and duals, where each dual changes by push + ratio·sign·(its activity's change)."""

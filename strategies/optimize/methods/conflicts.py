@@ -29,4 +29,6 @@ def conflict(problem: Problem, feasible: Callable[[Problem, bool], bool]) -> Inf
     names = list(dict.fromkeys([problem.goal.limit] * with_goal + [limit.name for limit in limits]))
     free = int(problem.mandate.free.sum())
     reach = f", with {free} of {problem.mandate.size} assets free to trade" if free < problem.mandate.size else ""
-    return InfeasibleError(f"No portfolio meets these limits together{reach}: {'; '.join(names or ['the budget'])}.", names)
+    return InfeasibleError(
+        f"No portfolio meets these limits together{reach}: {'; '.join(names or ['the budget'])}.", names
+    )

@@ -23,7 +23,12 @@ class Conic(Method, name="conic"):
 
 
 def solve_conic(problem: Problem) -> Answer:
-    model, bound = _solved(problem, None)
+    try:
+        model, bound = _solved(problem, None)
+    except SolverError:
+        # Under the nominal objective, limits in conflict leave the relaxation one point: no wealth at all.
+        _solved(problem, 1.0)
+        raise
     positions = model.found()
     if 1 - positions.sum() - problem.costs(positions[:-1] - problem.current) <= _TIGHT:
         return finish(problem, positions, True, model.iterations)
@@ -52,7 +57,10 @@ def _solved(problem: Problem, size: float | None) -> tuple:
     from strategies.optimize.methods.model import ConicModel
 
     def feasible(trial: Problem, goal_limit: bool) -> bool:
-        return math.isfinite(ConicModel(trial, size).solve(optimize=False, goal_limit=goal_limit))
+        try:
+            return math.isfinite(ConicModel(trial, size).solve(optimize=False, goal_limit=goal_limit))
+        except SolverError:
+            return True  # undecided, so the limit that was left out stays among those named
 
     model = ConicModel(problem, size)
     loss = model.solve()

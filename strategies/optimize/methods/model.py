@@ -16,7 +16,7 @@ from strategies.optimize.errors import SolverError, UnboundedError
 from strategies.optimize.methods.choices import Choices
 from strategies.optimize.problem import Problem
 
-_TOLERANCES = (1e-11, 1e-9)
+_TOLERANCES = (1e-11, 1e-9, 1e-8)
 
 
 class ConicModel:

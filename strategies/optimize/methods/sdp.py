@@ -127,7 +127,10 @@ def _linear_forms(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     activity = problem.mandate.matrix @ positions + np.outer(rows["turnover"], z[1:].sum(axis=0))
     ranges = (positions, box[:2], one), (trades, box[2:, :-1], t)
     forms = [cap.most * t - cost for cap in problem.mandate.others if isinstance(cap, CostCap)]
-    for values, (low, high), unit in (*ranges, (activity, (rows["lower"], rows["upper"]), np.where(rows["scales"][:, None], one, t))):
+    for values, (low, high), unit in (
+        *ranges,
+        (activity, (rows["lower"], rows["upper"]), np.where(rows["scales"][:, None], one, t)),
+    ):
         units = np.broadcast_to(unit, values.shape)
         for sign, limit in ((1, low), (-1, high)):
             used = np.isfinite(limit)
@@ -160,7 +163,9 @@ def relaxation(problem: Problem) -> tuple[float, np.ndarray]:
     constraints = [one @ z == 1, forms @ z >= 0, z[np.flatnonzero(~closed)] >= 0]
     constraints += [lifted[both, both + count] == 0] if len(both) else []
     weights = positions[:-1] @ basis
-    program = cp.Problem(cp.Minimize(cp.sum(cp.multiply(weights.T @ problem.risk.matrix() @ weights, core))), constraints)
+    program = cp.Problem(
+        cp.Minimize(cp.sum(cp.multiply(weights.T @ problem.risk.matrix() @ weights, core))), constraints
+    )
     if solve_continuous(program, (1e-10, 1e-8, 1e-7)) not in cp.settings.SOLUTION_PRESENT:
         raise SolverError("the relaxation is infeasible")
     values, vectors = np.linalg.eigh(lifted.value)

@@ -36,7 +36,11 @@ def smoothed(curve: Curve, asset: int, trade: float, width: float, cubic: bool) 
                     parts = ramp(size, width, cubic)
                 else:
                     parts = (size * size, 2.0 * size, 2.0) if size > 0.0 else (0.0, 0.0, 0.0)
-                value, slope, curvature = value + rate * parts[0], slope + sign * rate * parts[1], curvature + rate * parts[2]
+                value, slope, curvature = (
+                    value + rate * parts[0],
+                    slope + sign * rate * parts[1],
+                    curvature + rate * parts[2],
+                )
     return value, slope, curvature
 
 

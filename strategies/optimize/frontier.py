@@ -1,0 +1,92 @@
+"""The net efficient frontier (Chen et al. 2019, section 3.2)."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from backtester.costs.base import CostModel, cost_model
+from backtester.errors import ConfigError
+from backtester.parameters import check_count
+from strategies.optimize.goals import LeastRisk, Utility, VolatilityCeiling
+from strategies.optimize.inputs import build_problem
+from strategies.optimize.mandate import Constraint, constraint_tuple
+from strategies.optimize.methods.base import Method
+from strategies.optimize.problem import Answer, Problem
+from strategies.optimize.solver import Solver
+
+
+@dataclass(frozen=True, eq=False)
+class Frontier:
+    """Frames indexed by cost model and point, from the least risk to the highest return net of cost.
+
+    In `points`, `volatility` and `gross_return` are those of the weights after costs, and `net_return` is
+    `gross_return` − `cost`. `weights` and `trades` are fractions of wealth before trading.
+    """
+
+    points: pd.DataFrame
+    weights: pd.DataFrame
+    trades: pd.DataFrame
+
+    def net_return(self, rebalances: float = 1) -> pd.Series:
+        """The return if the same cost is paid `rebalances` times a year."""
+        return self.points["gross_return"] - rebalances * self.points["cost"]
+
+
+def efficient_frontier(
+    mu: Any,
+    sigma: Any,
+    current: Any,
+    costs: CostModel | Iterable[CostModel | None] | Mapping[str, CostModel | None] | None,
+    *,
+    points: int = 40,
+    objective: str = "scaled",
+    constraints: Iterable[Constraint] = (),
+    method: str | Method = "auto",
+    cash_rate: float = 0.0,
+    wealth: float | None = None,
+) -> Frontier:
+    """The frontier from `current` under each of `costs`, at evenly spaced volatilities. See `mean_variance`."""
+    check_count(points, "points", 2)
+    if not isinstance(costs, Mapping):
+        models = [cost_model(model) for model in (costs if isinstance(costs, Iterable) else [costs])]
+        costs = {str(model): model for model in models}
+        if len(costs) < max(len(models), 1):
+            raise ConfigError("Give at least one cost model, and name those that look alike with a mapping.")
+    rows, weights, trades, rules = {}, [], [], constraint_tuple(constraints)
+    for name, model in costs.items():
+        goal = Utility(0.0, objective=objective)
+        problem, labels = build_problem(mu, sigma, current, model, goal, rules, wealth=wealth, cash_rate=cash_rate)
+        for point, (answer, used, fallback) in enumerate(_trace(problem, points, Solver(method))):
+            rows[name, point] = {**_figures(problem, answer), "method": used, "fallback": fallback}
+            weights.append(problem.current + answer.trades)
+            trades.append(answer.trades)
+    index = pd.MultiIndex.from_tuples(list(rows), names=["costs", "point"])
+    return Frontier(
+        pd.DataFrame(list(rows.values()), index), *(pd.DataFrame(table, index, labels) for table in (weights, trades))
+    )
+
+
+def _trace(problem: Problem, points: int, solve: Solver) -> Iterator[tuple[Answer, str, str]]:
+    safest, best = solve(replace(problem, goal=LeastRisk())), solve(problem)
+    low, high = problem.volatility(safest[0]), problem.volatility(best[0])
+    yield safest
+    for target in np.linspace(low, high, points)[1:-1] if high > low + 1e-6 else ():
+        yield solve(replace(problem, goal=VolatilityCeiling(target, objective=problem.goal.objective)))
+    yield best
+
+
+def _figures(problem: Problem, answer: Answer) -> dict[str, Any]:
+    gross = problem.expected_return(answer) / (1 - answer.cost)
+    return {
+        "volatility": answer.variance**0.5 / (1 - answer.cost),
+        "gross_return": gross,
+        "cost": answer.cost,
+        "net_return": gross - answer.cost,
+        "bought": int((answer.trades > 0).sum()),
+        "sold": int((answer.trades < 0).sum()),
+        "left": int((answer.trades == 0).sum()),
+        "certified": bool(answer.certified),
+    }
