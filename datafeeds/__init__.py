@@ -1,7 +1,18 @@
 """Files, Yahoo Finance, sample and synthetic data, as MarketData."""
 
 from datafeeds.errors import DataError
+from datafeeds.load import load_prices
 from datafeeds.market import MarketData
 from datafeeds.sample import sample_market, synthetic_market
+from datafeeds.side import load_by_asset, load_rates, load_table
 
-__all__ = ["DataError", "MarketData", "sample_market", "synthetic_market"]
+__all__ = [
+    "DataError",
+    "MarketData",
+    "load_by_asset",
+    "load_prices",
+    "load_rates",
+    "load_table",
+    "sample_market",
+    "synthetic_market",
+]

@@ -34,7 +34,7 @@ def infer_bars_per_year(dates: pd.DatetimeIndex) -> float:
         days = dates.normalize().unique()
         return len(dates) / len(days) * (infer_bars_per_year(days) if len(days) > 1 else 252.0)
     if typical < 4 and (observed > 225 or len(dates) < 30):
-        return 365.0 if dates.dayofweek.nunique() == 7 and observed > 320 else 252.0
+        return 365.0 if dates.day_of_week.nunique() == 7 and observed > 320 else 252.0
     return next((bars for low, high, bars in _CALENDARS if low <= typical <= high), observed)
 
 

@@ -85,13 +85,12 @@ def _rebalances(ledger: Ledger) -> pd.DataFrame:
     table = pd.DataFrame(amounts, index=dates, columns=["wealth_before", "bought", "sold", "cost"])
     table.insert(0, "reason", pd.Series([done.reason for done in executions], index=dates, dtype=str))
     table["turnover"] = (table["bought"] + table["sold"]) / 2 / table["wealth_before"]
-    details = pd.DataFrame([dict(done.details or {}) for done in executions], index=dates).convert_dtypes(
-        convert_integer=False, convert_floating=False, convert_string=False
-    )
+    details = pd.DataFrame([dict(done.details or {}) for done in executions], index=dates)
     for name in details:
         if name in table or not isinstance(name, str):
             raise ConfigError(f"An order's details cannot be named {name!r}: use text that is not a column already.")
-        table[name] = details[name].array
+        is_flag = pd.api.types.infer_dtype(details[name]) == "boolean"  # orders without it leave gaps
+        table[name] = (details[name].astype("boolean") if is_flag else details[name]).array
     return table
 
 

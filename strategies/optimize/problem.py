@@ -67,6 +67,13 @@ class Problem:
         """Expected returns, with that of cash last."""
         return np.append(self.mu, self.cash_return)
 
+    def room(self) -> np.ndarray:
+        """The most that can be bought, and sold, of each asset."""
+        box = self.mandate.box
+        shortest, box = np.minimum(box[0], 0.0), box[:, :-1]
+        buy = np.minimum(np.clip(box[1], 0.0, 1 - shortest.sum()) - self.current, box[3])
+        return np.maximum([buy, np.minimum(self.current - shortest[:-1], -box[2])], 0.0)
+
     def positions(self, answer: Answer) -> np.ndarray:
         """The new weights, with cash last."""
         return np.append(self.current + answer.trades, answer.cash)

@@ -171,7 +171,7 @@ def test_participation_caps_each_trade_by_past_volume():
     data = synthetic_market(12, 600)
     strategy = st.MeanVariance(constraints=[st.MaxParticipation(0.05, 10), st.CashRange()])
     trades = run(data, strategy, costs=MarketImpact(), initial_wealth=1e9).trades
-    volume = (data.volume * data.prices).rolling(10).mean().shift().stack()
+    volume = (data.volume * data.prices).rolling(10).mean().shift().rename_axis(columns="asset").stack()
     assert (trades.set_index(["date", "asset"])["value"].abs() / volume).max() == pytest.approx(0.05, abs=1e-9)
 
 

@@ -54,7 +54,7 @@ def test_the_fast_path_agrees_with_cvxpy(block):
 
 @pytest.mark.parametrize("method", ["auto", "conic"])
 def test_mandates_agree_with_cvxpy(method):
-    solved = 0
+    used = []
     for seed in range(150 if method == "auto" else 60):
         case = random_mandate(seed)
         try:
@@ -64,8 +64,8 @@ def test_mandates_agree_with_cvxpy(method):
             assert error.limits and (relaxed is None or not relaxed[1])
             continue
         check(case, found)
-        solved += found.method == {"auto": "active-set"}.get(method, method)
-    assert solved >= (100 if method == "auto" else 40)
+        used.append(bool(found.fallback))
+    assert len(used) > 30 and np.mean(used) <= 0.03
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,7 @@ def test_minimum_risk_agrees_across_methods(method):
         rules = [cp.sum(x) == 1, 1 + cost <= t, case.mu @ x >= floor * t]
         best = cp.Problem(cp.Minimize(cp.sum_squares(case.root @ x)), rules).solve(solver=cp.CLARABEL)
         assert found.volatility**2 == pytest.approx(best, abs=1e-7) and case.mu @ found.weights >= floor - 1e-7
-        assert found.method == method
+        assert (found.method, found.fallback) == (method, "")
 
 
 def test_volatility_targets_agree_with_cvxpy():

@@ -1,6 +1,7 @@
 """The tables of Chen et al. (2019) and Braun (2001), and the OR-Library frontiers."""
 
 import itertools
+import re
 
 import cvxpy as cp
 import numpy as np
@@ -87,7 +88,7 @@ def test_a_strict_volatility_out_of_reach_is_refused(held):
 def test_the_augmented_qps_wash_trade_is_detected_and_not_executed():
     current = np.array([0.5, 0.5, 0, 0, 0, 0, 0])
     found = mean_variance(MU, SIGMA, current, LINEAR, risk_aversion=1e5, objective="nominal", method="qp")
-    assert "wash trade" in found.fallback and "asset 1" in found.fallback and not found.certified
+    assert re.search(r"wash trade.* 16\.\d% of wealth in asset 1", found.fallback) and not found.certified
     true_cost = np.where(found.trades > 0, 0.01, -0.02) @ found.trades
     assert found.weights.sum() + true_cost == pytest.approx(1, abs=1e-12)
 

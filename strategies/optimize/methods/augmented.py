@@ -90,7 +90,7 @@ def _constraints(problem: Problem, budget: bool) -> tuple[Any, np.ndarray, np.nd
 
     trades = (sides[:count, None], 1.0), (sides[count:, None], -1.0)
     add(count, 0.0, 0.0, (positions[:-1, None], -1.0), (before, problem.current[:, None]), *trades)
-    add(2 * count, 0.0, np.inf, (sides[:, None], 1.0))
+    between(np.zeros(2 * count), problem.room().ravel(), before, (sides[:, None], 1.0))
     between(box[0], box[1], after, (positions[:, None], 1.0))
     if np.isfinite(box[2:]).any():
         between(box[2, :-1], box[3, :-1], before, *trades)

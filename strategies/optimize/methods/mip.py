@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
+
 from backtester.errors import ConfigError
 from backtester.parameters import check_number
 from strategies.optimize.errors import SolverError
-from strategies.optimize.limits import INTEGER_RULES
+from strategies.optimize.limits import INTEGER_RULES, Box
 from strategies.optimize.methods.active_set import ActiveSet
 from strategies.optimize.methods.base import Method, Solve
 from strategies.optimize.methods.conflicts import conflict
@@ -18,6 +20,7 @@ from strategies.optimize.problem import Answer, Problem
 
 DISCRETE = frozenset({INTEGER_RULES, "fixed fees"})
 _CLOSED_GAP = 1e-6
+_WIDE = 10.0
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,9 @@ class MixedInteger(Method, name="mip"):
         from strategies.optimize.methods.model import ConicModel
 
         def feasible(trial: Problem, goal_limit: bool) -> bool:
-            program = ConicModel(trial, integer=True).program(optimize=False, goal_limit=goal_limit)
-            return self._branch(program) is not None
+            wide = np.full(len(trial.mu) + 1, _WIDE)  # the binaries need bounds, whichever limits are left out
+            model = ConicModel(replace(trial, mandate=trial.mandate.plus(Box("", -wide, wide))), integer=True)
+            return self._branch(model.program(optimize=False, goal_limit=goal_limit)) is not None
 
         model = ConicModel(problem, integer=True)
         choices = model.choices

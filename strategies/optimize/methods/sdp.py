@@ -57,7 +57,7 @@ class Semidefinite(Method, name="sdp"):
 
     def enumerate(self, problem: Problem, bound: float, estimate: np.ndarray) -> Answer:
         """The best of the subproblems that an `estimate` of purchases and sales leaves open."""
-        room = _room(problem)
+        room = problem.room()
         with np.errstate(invalid="ignore", divide="ignore"):
             share = np.nan_to_num(estimate / room, posinf=0.0, neginf=0.0)
         forced = np.select([room[1] <= 0, room[0] <= 0], [1, -1], 0)
@@ -110,13 +110,6 @@ class _Tree:
                 self.best, self.value = answer, value
 
 
-def _room(problem: Problem) -> np.ndarray:
-    """The most that can be bought and sold of each asset."""
-    box, current = problem.mandate.box[:, :-1], problem.current
-    buy = np.minimum(np.clip(box[1], 0, 1 - np.minimum(box[0], 0).sum()) - current, box[3])
-    return np.maximum([buy, np.minimum(current - np.minimum(box[0], 0), -box[2])], 0.0)
-
-
 def _linear_forms(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The positions as forms in z, a form that is 1, and the forms that the limits keep at or above zero."""
     count, box, rows = len(problem.mu), problem.mandate.box, problem.mandate.rows
@@ -149,7 +142,7 @@ def relaxation(problem: Problem) -> tuple[float, np.ndarray]:
     count, box = len(problem.mu), problem.mandate.box
     positions, one, forms = _linear_forms(problem)
     # Symmetric lifting multiplies each equation by z, so Z lives on the equations' null space.
-    closed = np.append(False, _room(problem).ravel() <= 0) & np.append(False, (box[2:, :-1][::-1] == 0).ravel())
+    closed = np.append(False, box[[3, 2], :-1].ravel() == 0)
     closed[count + 1 :] |= (problem.current == 0) & (box[0, :-1] >= 0)
     basis = np.eye(len(one))[:, ~closed]
     if box[0, -1] == box[1, -1] == 0:

@@ -1,0 +1,57 @@
+"""What column names mean. Names are compared without case, accents, spaces or punctuation."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+# Within a role, the earlier name is preferred.
+_ROLES = {
+    "date": "date datetime tradedate tradingdate pricedate observationdate asof asofdate dates timestamp datum fecha "
+    "data dia day time period month year index 日期 日付 дата",
+    "asset": "ticker symbol tic tickers asset assetid security instrument stock ric permno code isin cusip sedol id "
+    "fund name simbolo",
+    "adjusted": "adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice adjustedclosingprice "
+    "adjcloseprice totalreturnindex totreturnindexgrossdvds tri",
+    "close": "close closelast closeprice closingprice closing last lastprice pxlast price prices prc nav settle "
+    "zuletzt schluss schlusskurs kurs dernier cloture cours prix ultimo cierre precio chiusura prezzo fechamento "
+    "slot koers zamkniecie 收盘 收盘价 終値 цена value level",
+    "return": "totalreturn return returns ret dailyreturn rendite",
+    "volume": "volume vol pxvolume totalvolume sharestraded volumen stuck wolumen 成交量 出来高 объем",
+    "dividend": "dividend dividends exdividend divcash dividendamount cashdividend div dividende",
+    "split": "split splits stocksplits stocksplit splitratio splitfactor splitcoefficient",
+    "other": "open high low adjopen adjhigh adjlow adjvolume openprice highprice lowprice pxopen pxhigh pxlow openint "
+    "openinterest per change chg changepercent pctchange vwap capitalgains repaired prevclose previousclose turnover "
+    "trades bid ask marketcap unadjustedvolume eroffn eroffnung erster hoch tief ouv ouverture plushaut plusbas "
+    "variation apertura maximo minimo var massimo abertura maxima minima otwarcie najwyzszy najnizszy "
+    "开盘 最高 最低 始値 高値 安値",
+}
+
+
+def key(name: str) -> str:
+    """Also without a leading number or a trailing unit: "4. Close (USD)" is close."""
+    bare = re.sub(r"^\d\.\s+|(?<=\S)\s*[(\[][^()\[\]]*[)\]]\s*$", "", name)
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", bare).casefold())
+
+
+_KNOWN = {key(name): (role, rank) for role, names in _ROLES.items() for rank, name in enumerate(names.split())}
+FIELDS = ("adjusted", "close", "return", "volume", "dividend", "split", "other")
+
+
+@lru_cache(maxsize=4096)
+def role(name: str) -> str:
+    """Empty for a name that means nothing here, such as a ticker."""
+    return _KNOWN.get(key(name), ("", 0))[0]
+
+
+def best(names: list[str], wanted: str) -> int | None:
+    """The position of the preferred name with that role."""
+    found = [(_KNOWN[key(name)][1], position) for position, name in enumerate(names) if role(name) == wanted]
+    return min(found)[1] if found else None
+
+
+def split_name(name: str) -> tuple[str, str] | None:
+    """The asset and the field of a name such as "AAPL Adj Close", "Close_AAPL" or "('Close', 'AAPL')"."""
+    name = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1 \2", name)
+    cuts = [(name[: gap.start()], name[gap.end() :]) for gap in re.finditer(r"[\s._:|-]+", name)]
+    pairs = [*cuts, *(cut[::-1] for cut in reversed(cuts))]
+    return next(((asset, field) for asset, field in pairs if asset and role(field) in FIELDS), None)

@@ -1,0 +1,37 @@
+"""The options that settle how a file is read."""
+
+import codecs
+from dataclasses import dataclass
+
+from datafeeds.errors import DataError
+
+MOST_BYTES = 512 * 2**20
+"""Of a file, after decompression."""
+MOST_CELLS = 100_000_000
+"""Dates times assets."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `load_prices`."""
+
+    date_format: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    column: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise DataError(f'decimal must be "." or ",", got {self.decimal!r}.')
+        if self.date_format is not None and "%" not in str(self.date_format):
+            raise DataError(f'date_format must be a pattern such as "%d/%m/%Y", got {self.date_format!r}.')
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except LookupError:
+            raise DataError(f"encoding {self.encoding!r} is not known; try cp1252 or utf-16.") from None
+
+
+def check_cells(count: int, where: str) -> None:
+    if count > MOST_CELLS:
+        raise DataError(f"{where}: {count:,} cells are more than the limit of {MOST_CELLS:,}.")

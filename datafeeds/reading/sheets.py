@@ -1,0 +1,213 @@
+"""Sheets of cells, from delimited text, workbooks, Parquet and DataFrames. Nothing is interpreted yet."""
+
+import csv
+import datetime
+import io
+import itertools
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+
+from datafeeds.errors import DataError, listing
+from datafeeds.reading.datetext import is_date
+from datafeeds.reading.files import as_utf8
+from datafeeds.reading.options import Options, check_cells
+
+HEAD_ROWS = 200
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+
+
+@dataclass
+class Sheet:
+    """`head` is the first rows as text, and `body(row)` gives the columns from a row on.
+
+    In a DataFrame the header is known to be the first `header_rows` rows.
+    """
+
+    where: str
+    head: list[list[str]]
+    body: Callable[[int], list[pa.Array]]
+    separator: str = ""
+    header_rows: int | None = None
+    facts: dict[str, str] = field(default_factory=dict)
+
+
+def sheets_of(where: str, data: bytes, options: Options) -> list[Sheet]:
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _workbook(where, data, options.sheet)
+    if options.sheet is not None:
+        raise DataError(f"{where} is not a workbook, so it has no sheet {options.sheet!r}.")
+    return [_parquet(where, data) if data.startswith(b"PAR1") else _delimited(where, data, options)]
+
+
+def _clean(cell: str) -> str:
+    return " ".join(cell.replace("\ufeff", "").replace("\u200b", "").split())
+
+
+def _rows(data: bytes, separator: str, where: str) -> Iterator[list[str]]:
+    text = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
+    try:
+        yield from csv.reader(text, delimiter=separator, skipinitialspace=True)
+    except csv.Error:
+        raise DataError(f"{where}: a cell runs on and on; a quotation mark is probably not closed.") from None
+
+
+def _separator(data: bytes, where: str, date_format: str | None) -> str:
+    """The one that leaves a date in a cell of its own on most rows, then the one that gives rows of one width."""
+
+    def score(separator: str) -> tuple[int, int]:
+        rows: list[list[str]] = []
+        with suppress(DataError):
+            rows.extend(row for row in itertools.islice(_rows(data, separator, where), 60) if len(row) > 1)
+        dated = sum(any(is_date(cell.strip(), date_format, not i) for i, cell in enumerate(row[:4])) for row in rows)
+        return dated, max(Counter(map(len, rows)).values(), default=0)
+
+    scores = {mark: score(mark) for mark in _SEPARATORS if mark.encode() in data[: 2**20]}
+    # Spaces also stand within cells, so they only count where nothing else splits the rows.
+    if max((found[1] for mark, found in scores.items() if mark != " "), default=0) > scores.get(" ", (0, 0))[1] / 2:
+        scores.pop(" ", None)
+    return max(scores, key=scores.__getitem__, default=",")
+
+
+def _delimited(where: str, data: bytes, options: Options) -> Sheet:
+    data, encoding = as_utf8(data, where, options.encoding)
+    if not data or data.isspace():
+        raise DataError(f"{where}: the file is empty.")
+    if re.match(rb"(?i)\s*(<!doctype|<html|<\?xml|[{\[]\s*[\"{\[])", data):
+        raise DataError(f"{where} is a web page, XML or JSON, not a table.")
+    declared = re.match(rb'(?i)"?sep=([,;|\t])"?', data)
+    if declared:
+        data = data[declared.end() :]
+    separator = declared[1].decode() if declared else _separator(data, where, options.date_format)
+    head: list[list[str]] = []
+    for row in itertools.islice(_rows(data, separator, where), HEAD_ROWS):
+        # Past the header, the first cells are enough to tell what a row is.
+        head.append([_clean(cell) for cell in (row if len(head) < 40 or len(row) < 40 else row[:40])])
+
+    def body(first: int) -> list[pa.Array]:
+        width = len(next(itertools.islice(_rows(data, separator, where), first, None)))
+        if separator != " " and b' "' not in data:
+            with suppress(pa.ArrowInvalid):
+                return _even_columns(data, separator, first, width)
+        return _columns(itertools.islice(_rows(data, separator, where), first, None), where)
+
+    return Sheet(where, head, body, separator, facts={"format": f"text in {encoding}, {_SEPARATORS[separator]}"})
+
+
+def _even_columns(data: bytes, separator: str, first: int, width: int) -> list[pa.Array]:
+    """The fast way, for rows of one width."""
+    start = 0
+    for _ in range(first):
+        start = data.index(b"\n", start) + 1
+    if any(line.count(b'"') % 2 for line in data[:start].split(b"\n")):
+        raise pa.ArrowInvalid("a header cell spans lines")
+    names = [str(position) for position in range(width)]
+    table = pyarrow.csv.read_csv(
+        pa.py_buffer(data)[start:],
+        pyarrow.csv.ReadOptions(column_names=names, block_size=2**24),
+        pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+        pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(names, pa.string()), null_values=[""], strings_can_be_null=True
+        ),
+    )
+    return [column.combine_chunks() for column in table.columns]
+
+
+def _columns(rows: Iterable[list[str]], where: str) -> list[pa.Array]:
+    listed = list(rows)
+    check_cells(len(listed) * max(map(len, listed), default=0), where)
+    return [pa.array([cell or None for cell in column], pa.string()) for column in itertools.zip_longest(*listed)]
+
+
+def _text(value: Any) -> str:
+    """A typed cell as text that reads back the same, whatever the decimal mark of the text around it."""
+    if isinstance(value, str):
+        return value
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() else f"{value:.17e}"
+    return value.isoformat() if isinstance(value, datetime.date) else str(value)
+
+
+def _workbook(where: str, data: bytes, wanted: str | None) -> list[Sheet]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        _check_extent(where, data)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        if wanted is not None and wanted not in book.sheet_names:
+            raise DataError(f"{where} has no sheet {wanted!r}; it has {listing(book.sheet_names)}.")
+        names = book.sheet_names if wanted is None else [wanted]
+        grids = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise DataError(f"{where} cannot be read as a workbook: {error}.") from None
+
+    def sheet(name: str) -> Sheet:
+        rows = [[_text(value) for value in row] for row in grids[name]]
+        head = [[_clean(cell) for cell in row] for row in rows[:HEAD_ROWS]]
+        return Sheet(
+            where, head, lambda first: _columns(rows[first:], where), facts={"format": "workbook", "sheet": name}
+        )
+
+    return [sheet(name) for name in names]
+
+
+def _check_extent(where: str, data: bytes) -> None:
+    """A few far-apart cells make a small file and an enormous sheet."""
+    archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
+    for name in archive.namelist() if archive else ():
+        if archive and name.startswith("xl/worksheets/") and name.endswith(".xml"):
+            xml = archive.read(name)
+            letters = max(set(re.findall(rb'c r="([A-Z]+)', xml)), key=lambda found: (len(found), found), default=b"")
+            width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+            check_cells(width * max(map(int, re.findall(rb'row r="(\d+)', xml)), default=0), where)
+
+
+def _parquet(where: str, data: bytes) -> Sheet:
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        check_cells(file.metadata.num_rows * file.metadata.num_columns, where)
+        frame = file.read().to_pandas()
+    except DataError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        raise DataError(f"{where} cannot be read as Parquet: {error}") from None
+    return frame_sheet(frame, where, "Parquet")
+
+
+def frame_sheet(table: pd.DataFrame | pd.Series, where: str, kind: str = "DataFrame") -> Sheet:
+    frame, index = pd.DataFrame(table), table.index
+    levels = [] if isinstance(index, pd.RangeIndex) and not index.name else range(index.nlevels)
+    columns = [_typed(index.get_level_values(level)) for level in levels] + [
+        _typed(values) for _, values in frame.items()
+    ]
+    header = [
+        ["" for _ in levels] + [_clean(str(name)) for name in frame.columns.get_level_values(level)]
+        for level in range(frame.columns.nlevels)
+    ]
+    header[-1][: len(levels)] = [str(index.names[level] or "") for level in levels]
+    rows = zip(*(column[:20].to_pylist() for column in columns), strict=True)
+    head = header + [[_clean(_text(value)) for value in row] for row in rows]
+    return Sheet(where, head, lambda _: columns, header_rows=len(header), facts={"format": kind})
+
+
+def _typed(values: pd.Series | pd.Index) -> pa.Array:
+    if isinstance(values.dtype, pd.PeriodDtype):
+        values = pd.PeriodIndex(values).to_timestamp(how="end").normalize()
+    if values.dtype.kind == "M" and not isinstance(values.dtype, pd.ArrowDtype):
+        return pa.array(pd.DatetimeIndex(values).tz_localize(None).as_unit("us"))
+    if values.dtype.kind in "fiub":
+        return pa.array(values.to_numpy(dtype=float, na_value=float("nan")), from_pandas=True)
+    if isinstance(values.dtype, pd.StringDtype):
+        return pa.array(values.to_numpy(dtype=object, na_value=None), pa.string())
+    return pa.array([_text(value) or None for value in values], pa.string())
