@@ -57,7 +57,8 @@ def panel_of(table: Table, flags: bool = False) -> Panel:
     """With `flags`, cells are true or false, and a long table need only list the assets on each date."""
     header, numbers = table.header[-1], table.numbers
     labels = _label_column(table, flags)
-    values = [i for i in range(len(header)) if i != labels and (flags or not numbers.is_text(i))]
+    needed = [flags or names.role(name) in ("dividend", "split") for name in header]
+    values = [i for i in range(len(header)) if i != labels and (needed[i] or not numbers.is_text(i))]
     if not values and not (flags and labels is not None):
         raise DataError(f"{table.where}: no column of numbers was found beside the dates.")
 

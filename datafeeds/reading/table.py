@@ -96,6 +96,7 @@ def _find_dates(sheet: Sheet, date_format: str | None) -> tuple[int, int]:
         begun = [
             i for i in found if any(looks_numeric(cell) or not cell for j, cell in enumerate(head[i]) if j != position)
         ]
+        begun = found if position in named else begun
         rows[position] = [i for i in found if begun and i >= begun[0]] or (found if len(found) > 1 else [])
     most = max(map(len, rows.values()))
     if not most:

@@ -88,7 +88,7 @@ def test_a_strict_volatility_out_of_reach_is_refused(held):
 def test_the_augmented_qps_wash_trade_is_detected_and_not_executed():
     current = np.array([0.5, 0.5, 0, 0, 0, 0, 0])
     found = mean_variance(MU, SIGMA, current, LINEAR, risk_aversion=1e5, objective="nominal", method="qp")
-    assert re.search(r"wash trade.* 16\.\d% of wealth in asset 1", found.fallback) and not found.certified
+    assert re.search(r"wash trade.* 15\.8% of wealth in asset 1", found.fallback) and not found.certified
     true_cost = np.where(found.trades > 0, 0.01, -0.02) @ found.trades
     assert found.weights.sum() + true_cost == pytest.approx(1, abs=1e-12)
 

@@ -54,6 +54,8 @@ class _Iteration:
             x, previous = variables[:-2], y
             y = project_on_budget(x + u, count, self._linear, self._impact)
             u = u + x - y
+            if problem.goal.scaled:  # a wash trade never helps, but where it does no harm it would linger
+                y[count:] -= np.tile(np.maximum(y[count:].reshape(2, -1).min(axis=0), 0.0), 2)
             if max(np.abs(x - y).max(), np.abs(y - previous).max()) <= _TOLERANCE:
                 self._y, self._u = y, u
                 return raw_answer(problem, variables, iteration)
