@@ -22,6 +22,7 @@ __all__ = [
     "BorrowCost",
     "CashFlow",
     "Close",
+    "Comparison",
     "ConfigError",
     "Context",
     "CostInputs",
@@ -45,6 +46,9 @@ __all__ = [
     "StorageError",
     "Strategy",
     "TargetWeights",
+    "TradeList",
     "Trades",
     "run",
+    "sweep",
+    "trade_list",
 ]

@@ -11,3 +11,6 @@ from backtester.orders import TargetWeights, Trades
 from backtester.result import Result
 from backtester.schedules import DriftBand
 from backtester.strategy import Strategy
+from backtester.sweeps.comparison import Comparison
+from backtester.sweeps.sweep import sweep
+from backtester.trading import TradeList, trade_list

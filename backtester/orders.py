@@ -31,3 +31,8 @@ class Trades:
 
 
 AnyOrder: TypeAlias = TargetWeights | Trades
+
+
+def as_order(decision: AnyOrder | PerAsset) -> AnyOrder:
+    """Bare weights are target weights."""
+    return decision if isinstance(decision, (Trades, TargetWeights)) else TargetWeights(decision)

@@ -14,6 +14,7 @@ from backtester.formats import Summary, csv_bytes, day
 from backtester.storage import StoredFolder, write_folder
 
 _TABLES = ("ledger", "weights", "trades", "rebalances", "assets", "notices")
+FILES = [*(f"{name}.parquet" for name in _TABLES), "summary.csv"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +39,11 @@ class Result:
     @property
     def bars_per_year(self) -> float:
         return float(self.config["bars_per_year"])
+
+    @property
+    def description(self) -> str:
+        labels, dates = self.config["labels"], self.ledger.index
+        return f"{labels['strategy']} · {labels['costs']} · {labels['rebalance']} · {day(dates[0])} to {day(dates[-1])}"
 
     @property
     def returns(self) -> pd.Series:
@@ -76,8 +82,7 @@ class Result:
         return cls(**tables, config=stored.content["config"], ruined=stored.content["ruined"])
 
     def __repr__(self) -> str:
-        labels, dates = self.config["labels"], self.ledger.index
-        return f"Result({labels['strategy']}, {labels['costs']}, {labels['rebalance']}, {day(dates[0])} to {day(dates[-1])})"
+        return f"Result({self.description})"
 
 
 def parquet_bytes(table: pd.DataFrame) -> bytes:

@@ -20,7 +20,7 @@ from backtester.errors import StorageError
 
 FORMAT = "costaware-backtester"
 FORMAT_VERSION = 1
-MANIFEST = "manifest.json"
+MANIFEST, REPORT = "manifest.json", "report.html"
 PAGE_MARK = f'<meta name="generator" content="{FORMAT}">'
 _STAGING, _COMMITTED = ".backtester-staging-", ".backtester-committed"
 _LIBRARIES = (FORMAT, "numpy", "scipy", "pandas", "numba", "pyarrow", "cvxpy", "clarabel", "osqp", "plotly")

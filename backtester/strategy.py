@@ -1,13 +1,15 @@
-"""The interface that strategies implement."""
+"""The interface that strategies implement, and the baseline that sweeps measure them against."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from backtester.components import Component
 from backtester.engine.context import Context
-from backtester.orders import AnyOrder
+from backtester.orders import AnyOrder, TargetWeights
 from backtester.parameters import PerAsset
 
 Decision: TypeAlias = AnyOrder | PerAsset | None
@@ -38,3 +40,12 @@ class Strategy(Component):
     def cost_blind(self) -> "Strategy | None":
         """The same strategy with costs left out of its decisions, or None if it ignores them already."""
         return None
+
+
+@dataclass(frozen=True)
+class EqualWeight(Strategy, name="equal-weight"):
+    """The same weight in every asset that is listed and a member."""
+
+    def rebalance(self, context: Context) -> Decision:
+        eligible = context.eligible()
+        return TargetWeights(eligible / max(np.count_nonzero(eligible), 1))

@@ -1,6 +1,7 @@
 """Inputs beside the prices, through the same reader: dated tables, rates, tables by asset, membership."""
 
 from collections import Counter
+from datetime import datetime
 
 import pandas as pd
 import pyarrow as pa
@@ -139,9 +140,7 @@ def load_membership(source: Source, options: Options) -> pd.DataFrame:
         for known in (_STARTS, _ENDS)
     )
     texts = [text for text in dict.fromkeys(starts + ends) if text]
-    if wrong := [text for text in texts or ["nothing"] if not is_date(text, options.date_format)]:
-        raise DataError(f"{sheet.where}: start and end must be dates, got {listing(wrong)}.")
-    date = dict(zip(texts, parse_dates(texts, sheet.where, options.date_format)[0], strict=True))
+    date = dict(zip(texts, _dates(texts, sheet.where, options), strict=True))
     assets, steps = _texts(columns[names.best(header, "asset") or 0]), Counter[tuple[pd.Timestamp, str]]()
     check_cells(len(texts) * len(set(assets)), sheet.where)
     for asset, start, end in zip(assets, starts, ends, strict=True):
@@ -149,3 +148,18 @@ def load_membership(source: Source, options: Options) -> pd.DataFrame:
         if end:
             steps[pd.Timestamp(date[end]) + pd.Timedelta(days=1), asset] -= 1
     return pd.Series(steps).unstack(fill_value=0).sort_index().cumsum().clip(upper=1).astype(float)
+
+
+def load_dates(source: Source, **reading: str | None) -> pd.DatetimeIndex:
+    """The dates in the first column of a file, which may have no other."""
+    options = Options(**reading)
+    sheet = next(workbooks(source, "dates", options))[0]
+    texts = [text for text in _texts(sheet.body(0)[0]) if text]
+    texts = texts[1:] if texts and not any(map(str.isdigit, texts[0])) else texts
+    return pd.DatetimeIndex(_dates(texts, sheet.where, options))
+
+
+def _dates(texts: list[str], where: str, options: Options) -> list[datetime]:
+    if wrong := [text for text in texts or ["nothing"] if not is_date(text, options.date_format)]:
+        raise DataError(f"{where}: expected dates, found {listing(wrong)}.")
+    return parse_dates(texts, where, options.date_format)[0]

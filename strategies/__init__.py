@@ -1,5 +1,6 @@
 """Strategies, and the constraints of a mandate."""
 
+from backtester.strategy import EqualWeight
 from strategies.constraints import (
     Bounds,
     CashRange,
@@ -16,7 +17,7 @@ from strategies.constraints import (
     MinTrade,
 )
 from strategies.optimizing import MeanVariance, MinRisk, TargetVolatility
-from strategies.simple import EqualWeight, FixedWeights, ReplayWeights
+from strategies.simple import FixedWeights, ReplayWeights
 
 __all__ = [
     "Bounds",

@@ -11,7 +11,7 @@ from backtester.costs.curve import CostSchedule
 from backtester.engine.context import Context
 from backtester.orders import Trades
 from strategies.estimators.base import Window
-from strategies.optimize.covariance import FactorCovariance
+from strategies.optimize.covariance import Covariance, FactorCovariance
 from strategies.optimize.errors import InfeasibleError, SolverError, UnboundedError
 from strategies.optimize.goals import LeastRisk
 from strategies.optimize.mandate import LimitInputs, Mandate
@@ -31,6 +31,7 @@ class Rebalancer:
         steady = (constraint for constraint in strategy.constraints if not constraint.varies)
         self._mandate, self._solve = Mandate.of(steady, LimitInputs(assets)), Solver(strategy.method)
         self._invested = False
+        self._risk: Covariance | None = None
         self._active, self._fixed = np.empty(len(assets), dtype=bool), np.empty(len(assets))
         _check_static(self._mandate, assets)
 
@@ -50,6 +51,10 @@ class Rebalancer:
             context.warn("optimum not certified", "the trades meet the budget and the limits, but may not be the best")
         return Trades(answer.trades, answer.cash, _details(problem, answer, method))
 
+    def volatility(self, weights: np.ndarray) -> float | None:
+        """Under the covariance of the latest decision."""
+        return None if self._risk is None else math.sqrt(self._risk.variance(weights))
+
     def _problem(self, context: Context) -> Problem:
         strategy, current, costs = self._strategy, context.weights, context.costs(self._strategy.costs)
         ready = context.eligible(strategy.lookback)
@@ -63,7 +68,8 @@ class Rebalancer:
         if _fix_trades(context.eligible(), ready, movable, mu, current, self._fixed):
             mandate, mu = mandate.fixing(self._fixed.copy()), np.nan_to_num(mu)
         scenarios = self._scenarios(window) if self._goal.measure.needs_scenarios else None
-        risk, rate = self._covariance(window), context.cash_rate
+        risk = self._risk = self._covariance(window)
+        rate = context.cash_rate
         return Problem(mu, risk, current, context.cash, costs, mandate, self._goal, rate, self._horizon, scenarios)
 
     def _todays_mandate(self, context: Context) -> Mandate:

@@ -16,15 +16,6 @@ from datafeeds.frames import reject, tidy
 _MOST_WEIGHT = 5.0  # more is a percentage passed as a fraction
 
 
-@dataclass(frozen=True)
-class EqualWeight(Strategy, name="equal-weight"):
-    """The same weight in every asset that is listed and a member."""
-
-    def rebalance(self, context: Context) -> Decision:
-        eligible = context.eligible()
-        return TargetWeights(eligible / max(np.count_nonzero(eligible), 1))
-
-
 def _within_universe(context: Context, target: np.ndarray) -> TargetWeights:
     eligible = context.eligible()
     if len(outside := np.flatnonzero(target * ~eligible)):

@@ -12,7 +12,7 @@ from backtester.engine.settings import Settings
 from backtester.engine.tape import Tape
 from backtester.errors import ConfigError
 from backtester.events import CashFlow, Close, Delisting, Event, Fill, Funding, Market, Order, Rebalance
-from backtester.orders import TargetWeights, Trades
+from backtester.orders import TargetWeights, as_order
 from backtester.strategy import Strategy
 
 Subscribers: TypeAlias = Mapping[type[Event], Callable[[Any], object]]
@@ -116,8 +116,7 @@ class EventLoop:
         self._asked = bar
         decision = self._decide(Context(event.date, self.ledger, self.queue.schedule))
         if decision is not None:
-            order = decision if isinstance(decision, Trades | TargetWeights) else TargetWeights(decision)
-            self.queue.push(bar, Order(event.date, order, "initial" if self._from_cash else "rebalance"))
+            self.queue.push(bar, Order(event.date, as_order(decision), "initial" if self._from_cash else "rebalance"))
 
     def _order(self, event: Order) -> None:
         ledger = self.ledger

@@ -29,6 +29,7 @@ class Frontier:
     points: pd.DataFrame
     weights: pd.DataFrame
     trades: pd.DataFrame
+    notes: tuple[str, ...] = ()
 
     def net_return(self, rebalances: float = 1) -> pd.Series:
         """The return if the same cost is paid `rebalances` times a year."""

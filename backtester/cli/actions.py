@@ -1,0 +1,135 @@
+"""What each command does."""
+
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from backtester import formats
+from backtester.cli.console import show_facts, show_table, show_warnings
+from backtester.cli.frontier import load_frontier
+from backtester.cli.grammar import number
+from backtester.cli.setup import Setup, only
+from backtester.engine.runner import run
+from backtester.errors import ConfigError, StorageError
+from backtester.result import FILES, Result
+from backtester.storage import REPORT, StoredFolder, check_destination, is_our_page, write_file
+from backtester.sweeps.comparison import Comparison
+from backtester.sweeps.sweep import sweep
+from backtester.trading import trade_list
+from datafeeds.errors import listing
+from reports.findings import findings
+from reports.writing import render, write_report
+
+_DEMO = {
+    "title": "How often should we rebalance?",
+    "rebalance": ["daily", "weekly", "monthly", "quarterly", "yearly"],
+    "cost": ["linear:10bp", "linear:50bp", "quadratic:10bp,1%"],
+}
+_SHOWN = {
+    "cagr": "Net return",
+    "volatility": "Volatility",
+    "sharpe": "Sharpe",
+    "turnover": "Turnover",
+    "cost_drag": "Cost drag",
+}
+
+
+def demo(out: Path) -> None:
+    compare("sample:", out, _DEMO)
+
+
+def run_one(prices: str | None, out: Path, options: Mapping[str, Any]) -> None:
+    setup = Setup(prices, options)
+    check_destination(out, [*FILES, REPORT])
+    settings = setup.grid()
+    settings |= {name: only(settings[name], name) for name in ("costs", "rebalance", "initial_wealth")}
+    result = run(setup.data, only(setup.strategies.values(), "strategy"), **settings)
+    result.save(out, attachments={REPORT: render(result, setup.study.title)})
+    summary = result.summary()
+    print(result.description, end="\n\n")
+    show_facts(
+        {label: f"{write(summary[name]):>14}" for name, (label, write) in formats.METRICS.items() if name in summary}
+    )
+    show_warnings(result.warnings)
+    print(f"\nReport: {out.resolve() / REPORT}")
+
+
+def compare(prices: str | None, out: Path, options: Mapping[str, Any]) -> None:
+    setup = Setup(prices, options)
+    check_destination(out, [REPORT])
+    grid = setup.grid() | setup.sweep_options()
+    comparison = sweep(setup.data, setup.strategies, **grid, folder=out)
+    comparison.save(out, attachments={REPORT: render(comparison, setup.study.title)})
+    show_table(comparison.table, {name: (heading, formats.METRICS[name][1]) for name, heading in _SHOWN.items()})
+    print("\n".join(textwrap.fill(sentence, 100) for sentence in findings(comparison)))
+    show_warnings(comparison.warnings)
+    print(f"\nReport: {out.resolve() / REPORT}")
+
+
+def report(folder: Path, out: Path | None, title: str | None) -> None:
+    loaders: dict[Any, Any] = {"run": Result.load, "comparison": Comparison.load, "frontier": load_frontier}
+    kind = StoredFolder(folder).kind
+    if kind not in loaders:
+        raise StorageError(f"{folder} holds a {kind}, which has no report.")
+    file = _file_in(out or folder, REPORT)
+    if file.exists() and not (file.is_file() and is_our_page(file)):
+        raise StorageError(f"{file} exists and was not written by this program. Choose another name.")
+    print(f"Report: {write_report(loaders[kind](folder), file, title=title).resolve()}")
+
+
+def _file_in(out: Path, name: str) -> Path:
+    return out if out.suffix.lower() == Path(name).suffix else out / name
+
+
+def trade(prices: str | None, out: Path, cash: str | None, options: Mapping[str, Any]) -> None:
+    setup = Setup(prices, options)
+    held = setup.holdings
+    if held is None and cash is None:
+        raise ConfigError("Give --holdings, a file of shares by asset, or --cash for a new fund.")
+    if cash is not None and held is not None and held.cash is not None:
+        raise ConfigError("The holdings have a row for cash, so --cash would count it twice.")
+    found = trade_list(
+        setup.data,
+        only(setup.strategies.values(), "strategy"),
+        {} if held is None else held.shares(setup.data),
+        cash=number(cash, "--cash") if cash is not None else (held and held.cash) or 0.0,
+        costs=only(setup.costs, "cost"),
+        lag=1 if setup.study.lag is None else setup.study.lag,
+        cash_rate=setup.cash_rate(),
+    )
+    file, content = _file_in(out, "orders.csv"), formats.csv_bytes(found.orders.round(6))
+    if file.exists() and not (file.is_file() and file.read_bytes().startswith(content.partition(b"\n")[0])):
+        raise StorageError(f"{file} exists and is not a list of our orders. Choose another name.")
+    write_file(file, content)
+    columns = {
+        "shares": ("Shares", "{:+,.0f}".format),
+        "price": ("Price", formats.decimal),
+        "value": ("Value", formats.whole),
+    }
+    columns |= {
+        "cost": ("Cost", formats.decimal),
+        "weight_before": ("Before", formats.percent),
+        "weight_after": ("After", formats.percent),
+    }
+    show_table(found.orders, columns)
+    risk = f"{formats.percent(found.volatility_before)} before, {formats.percent(found.volatility_after)} after"
+    facts = {"Prices of": formats.day(found.date), "Wealth": formats.decimal(found.wealth), "Volatility": risk}
+    show_facts(facts | {"Expected cost": formats.decimal(found.cost), "Cash left": formats.decimal(found.cash_after)})
+    show_warnings(found.warnings)
+    print(f"\nOrders: {file.resolve()}")
+
+
+def check(source: str, options: Mapping[str, Any]) -> None:
+    data = Setup(source, options).data
+    beside = [name for name in ("volume", "close", "benchmark", "membership") if getattr(data, name) is not None]
+    first, last = data.prices.iloc[:, 0].dropna().iloc[:1], data.prices.iloc[:, 0].dropna().iloc[-1:]
+    ends = " to ".join(f"{value:.10g}" for value in (*first, *last))
+    facts = {name.capitalize(): text for name, text in data.source.items()}
+    facts |= {
+        "Assets": f"{len(data.assets)}: {listing(data.assets, 10)}",
+        "Also has": listing(beside) or "nothing else",
+    }
+    facts |= {"Span": f"{formats.day(data.dates[0])} to {formats.day(data.dates[-1])}, {len(data.dates):,} bars"}
+    show_facts(facts | {"Bars a year": f"{data.bars_per_year:.4g}", "First asset": f"{data.assets[0]}, from {ends}"})
+    print("\n" + ("\n".join(f"- {warning}" for warning in data.warnings) or "Nothing looks wrong."))

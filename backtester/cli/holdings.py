@@ -1,0 +1,77 @@
+"""A file of holdings: shares, values or weights by asset, and perhaps a row for cash."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from backtester.errors import ConfigError
+from backtester.parameters import align
+from backtester.trading import quoted_prices
+from datafeeds import MarketData, load_by_asset
+from datafeeds.errors import listing
+from datafeeds.reading.names import key
+
+_COLUMNS = {
+    "shares": "shares quantity qty units position stuck anzahl",
+    "value": "value marketvalue mktvalue mv wert",
+    "weight": "weight weights allocation gewicht",
+}
+
+
+@dataclass(frozen=True)
+class Holdings:
+    unit: str
+    amounts: pd.Series
+    cash: float | None
+
+    def _values(self, data: MarketData, bar: int) -> tuple[np.ndarray, np.ndarray]:
+        amounts, prices = align(self.amounts, data.assets, "holdings", 0.0), quoted_prices(data, bar)
+        if (unpriced := (amounts != 0) & ~(prices > 0)).any():
+            raise ConfigError(
+                f"holdings: {data.assets[np.argmax(unpriced)]} has no price by {data.dates[bar]:%Y-%m-%d}."
+            )
+        return np.where(amounts != 0, amounts * prices if self.unit == "shares" else amounts, 0.0), prices
+
+    def weights(self, data: MarketData | None, date: pd.Timestamp | None = None) -> tuple[pd.Series, float | None]:
+        """Fractions of wealth on a date (the last by default), and that wealth if the file tells it."""
+        values = self.amounts
+        if self.unit == "weight":
+            total = values.sum() + (self.cash or 0.0)
+            if abs(total) > 5 or (self.cash is not None and abs(total - 1) > 1e-3):
+                raise ConfigError(f"holdings: the weights sum to {total:g}. Write them as fractions, or with a % sign.")
+            return values, None
+        if self.unit == "shares":
+            if data is None:
+                raise ConfigError("holdings: share counts need prices. Give values or weights.")
+            bar = len(data.dates) - 1 if date is None else min(int(data.dates.searchsorted(date)), len(data.dates) - 1)
+            values = pd.Series(self._values(data, bar)[0], data.assets)
+        worth = float(values.sum() + (self.cash or 0.0))
+        if worth <= 0:
+            raise ConfigError(f"holdings: together they are worth {worth:,.2f}.")
+        return values[values != 0] / worth, worth
+
+    def shares(self, data: MarketData) -> pd.Series:
+        if self.unit == "weight":
+            raise ConfigError("holdings: orders need shares or values, not weights.")
+        if self.unit == "shares":
+            return self.amounts
+        values, prices = self._values(data, len(data.dates) - 1)
+        return pd.Series(np.nan_to_num(values / prices), data.assets)
+
+
+def read_holdings(file: str, reading: Mapping[str, str | None]) -> Holdings:
+    table = load_by_asset(file, **reading).select_dtypes("number")
+    table = table[[key(name) != "total" for name in table.index]]
+    found = {unit: column for unit, known in _COLUMNS.items() for column in table if key(column) in known.split()}
+    if not found:
+        raise ConfigError(f"{file} needs a column of numbers named {listing(_COLUMNS)}, under a header row.")
+    unit = next(iter(found))
+    is_cash = np.array([key(name) == "cash" for name in table.index], dtype=bool)
+    # Beside share counts, a statement gives the cash under its values.
+    cash = table.loc[is_cash, [found[name] for name in ("value", unit) if name in found]].stack().dropna()
+    amounts = table.loc[~is_cash, found[unit]]
+    if amounts.isna().any():
+        raise ConfigError(f"{file} has no {found[unit]} for {listing(amounts.index[amounts.isna()])}.")
+    return Holdings(unit, amounts, float(cash.iloc[0]) if len(cash) else None)

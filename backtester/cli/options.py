@@ -1,0 +1,111 @@
+"""Options that several commands share. Each is named after its key in a study file."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+Command = TypeVar("Command", bound=Callable[..., None])
+Group = dict[str, Any]
+
+
+def _group(panel: str, **options: tuple[Any, ...]) -> Group:
+    """Each option is its type, its metavar, its help, and its flags if they are not its name."""
+    return {
+        name: Annotated[kind | None, typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=panel)]
+        for name, (kind, metavar, text, *flags) in options.items()
+    }
+
+
+DATA = _group(
+    "Reading the data",
+    kind=(str, "KIND", "prices (default), returns or percent."),
+    date_format=(str, "PATTERN", "Such as %d/%m/%Y, where the dates are ambiguous."),
+    decimal=(str, "MARK", "The decimal mark, where the numbers are ambiguous."),
+    encoding=(str, "NAME", "Such as cp1251, where the names come out wrong."),
+    sheet=(str, "NAME", "The workbook's sheet."),
+    column=(str, "NAME", "The field that holds the prices, such as Close."),
+    adjusted=(bool, None, "Whether prices include the file's dividends.", "--adjusted/--unadjusted"),
+    nonpositive=(str, "POLICY", "A price of zero or less is an error (default) or missing."),
+    assets=(list[str], "NAME", "Keep only these assets. Repeats.", "--asset"),
+    exclude=(list[str], "NAME", "Leave these assets out. Repeats."),
+    volume=(str, "FILE", "Shares traded by date."),
+    close=(str, "FILE", "Prices as quoted, to go with volumes and share counts."),
+    benchmark=(str, "SOURCE", "A file, yahoo:TICKER, or one of the assets."),
+    membership=(str, "FILE", "Which assets may be held when."),
+    offline=(bool, None, "Serve Yahoo tickers from the cache.", "--offline"),
+)
+_DECISION = _group(
+    "The decision",
+    strategy=(
+        list[str],
+        "SPEC",
+        "mean-variance:5 (default), target-volatility:15%, min-risk, equal-weight, fixed:A=60%,B=40% or replay:FILE.",
+    ),
+    cost=(
+        list[str],
+        "SPEC",
+        "linear:10bp, quadratic:10bp,1%, piecewise:FILE, impact, spread:FILE, fixed:5, borrow:1%; add with +.",
+    ),
+    constraints=(
+        list[str],
+        "SPEC",
+        "Such as bounds:upper=10%, groups:FILE,upper=30% or turnover:20%. Repeats.",
+        "--constraint",
+    ),
+    risk_aversion=(list[str], "NUMBER", "Short for --parameter risk_aversion=NUMBER."),
+    lookback=(list[str], "BARS", "Bars of history in each estimate (252)."),
+    method=(list[str], "SPEC", "auto (default), active-set, conic, qp, admm, interior-point, sdp or mip."),
+    parameter=(list[str], "NAME=VALUE", "Any field of the strategy, such as covariance=factor:15. Repeats."),
+    holdings=(str, "FILE", "What is held at the start: shares, values or weights by asset."),
+    cash_rate=(str, "RATE|FILE", "What cash earns a year."),
+    cash_rate_unit=(str, "UNIT", "Of a file of rates: fraction, percent or per-bar."),
+    plugin=(list[str], "FILE.py", "Import your own strategies, costs and constraints. Repeats."),
+    config=(str, "FILE.toml", "A study file. Options override it."),
+)
+_TIMING = _group(
+    "The backtest",
+    rebalance=(
+        list[str],
+        "RULE",
+        "daily, weekly, monthly (default), quarterly, yearly, never, 10 (bars), band:5% or dates:FILE.",
+    ),
+    initial_wealth=(list[str], "AMOUNT", "The fund's size, such as 250M (1M)."),
+    start=(str, "DATE", "No trade before this date; earlier prices serve as history."),
+    end=(str, "DATE", "The last date."),
+    cash_flows=(str, "FILE", "Deposits and withdrawals by date."),
+    bars_per_year=(float, "NUMBER", "Inferred from the dates by default."),
+    delist_after=(int, "BARS", "Bars without a quote before a position becomes cash (10)."),
+    delist_haircut=(str, "RATE", "The loss taken then (0)."),
+)
+_LAG = _group("The decision", lag=(int, "BARS", "Bars between the end of the history and the trade (1)."))
+TITLE = _group("Options", title=(str, "TEXT", "The report's title."))
+SWEEP = _group(
+    "The sweep",
+    baseline=(str, "SPEC", "The strategy to measure against (equal-weight), or none."),
+    offsets=(int, "COUNT", "Days of the period on which each schedule is tried (4)."),
+    cost_blind=(bool, None, "Also run each optimizer blind to costs (on).", "--cost-blind/--no-cost-blind"),
+    jobs=(int, "COUNT", "Worker processes (one a core)."),
+    scheduler=(str, "ADDRESS", "Run on this Dask cluster."),
+)
+FRONTIER = {name: kind for name, kind in _DECISION.items() if name not in ("strategy", "risk_aversion")} | TITLE | DATA
+TRADE = _DECISION | _LAG | DATA
+BACKTEST = TITLE | _DECISION | _LAG | _TIMING | DATA
+
+
+def with_options(group: Group) -> Callable[[Command], Command]:
+    """Show Typer these options in place of the command's `**options`."""
+
+    def extend(command: Command) -> Command:
+        signature = inspect.signature(command)
+        own = [parameter for parameter in signature.parameters.values() if parameter.kind != parameter.VAR_KEYWORD]
+        shared = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+            for name, kind in group.items()
+        ]
+        command.__signature__ = signature.replace(parameters=own + shared)  # type: ignore[attr-defined]
+        command.__annotations__.update(group)
+        return command
+
+    return extend

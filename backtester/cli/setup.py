@@ -1,0 +1,135 @@
+"""A study as the arguments of `run`, `sweep` and `trade_list`. Errors name the key at fault."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from backtester.cli.grammar import literal, number
+from backtester.cli.holdings import Holdings, read_holdings
+from backtester.cli.specs import Builder
+from backtester.cli.study import read_study
+from backtester.costs.base import CostModel
+from backtester.engine.settings import Settings
+from backtester.errors import ConfigError
+from backtester.strategy import Strategy
+from backtester.sweeps.grid import common_start, strategy_axis
+from datafeeds import DataError, MarketData, load_prices, load_rates, load_table
+
+
+@contextmanager
+def _naming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except (ConfigError, DataError) as error:
+        raise ConfigError(f"{key}: {error}") from None
+
+
+class Setup:
+    def __init__(self, source: str | None, options: Mapping[str, Any]) -> None:
+        self.study, folder = read_study(source, options)
+        reading = {name: getattr(self.study.data, name) for name in ("date_format", "decimal", "encoding")}
+        self.build = Builder(reading, folder)
+
+    @cached_property
+    def data(self) -> MarketData:
+        given = self.study.data.given()
+        if "source" not in given:
+            raise ConfigError(
+                "Name the prices: a file, a folder, yahoo:SPY,TLT or sample:, or source under [data] in --config."
+            )
+        files = {
+            name: self.build.path(given[name])
+            for name in ("source", "volume", "close", "benchmark", "membership")
+            if name in given
+        }
+        return load_prices(**given | files)
+
+    @cached_property
+    def strategies(self) -> dict[str, Strategy]:
+        with _naming("strategy"):
+            listed = [self.build.component(Strategy, spec) for spec in self.study.strategy]
+        if self.study.constraints:
+            with _naming("constraints"):
+                rules = self.build.value("constraints", self.study.constraints)
+                if not any(hasattr(strategy, "constraints") for strategy in listed):
+                    raise ConfigError("only an optimizing strategy takes them.")
+                listed = [
+                    replace(s, constraints=(*s.constraints, *rules)) if hasattr(s, "constraints") else s for s in listed
+                ]
+        types = {
+            field.name: field.type for s in listed if dataclasses.is_dataclass(s) for field in dataclasses.fields(s)
+        }
+        with _naming("parameters"):
+            values = {
+                name: [self.build.value(name, spec, types.get(name)) for spec in specs]
+                for name, specs in self.study.parameters.items()
+            }
+            return strategy_axis(listed, values)
+
+    @cached_property
+    def costs(self) -> list[CostModel]:
+        with _naming("cost"):
+            return [self.build.cost(spec) for spec in self.study.cost]
+
+    @cached_property
+    def holdings(self) -> Holdings | None:
+        file = self.study.holdings
+        with _naming("holdings"):
+            return None if file is None else read_holdings(self.build.path(file), self.build.reading)
+
+    def cash_rate(self) -> Any:
+        rate, unit = literal(self.study.cash_rate or 0.0), self.study.cash_rate_unit
+        with _naming("cash_rate"):
+            if isinstance(rate, str):
+                file, _, column = rate.partition("#")
+                return load_rates(self.build.path(file), unit=unit, column=column or None, **self.build.reading)
+            if unit is not None:
+                raise ConfigError("cash_rate_unit goes with a file of rates. Write a single rate as 3% or 0.03.")
+            return rate
+
+    def grid(self) -> dict[str, Any]:
+        """The arguments of `sweep`; costs, rebalance and initial_wealth are lists."""
+        strategies, costs, study = self.strategies, self.costs, self.study
+        with _naming("rebalance"):
+            rules = [self.build.rule(spec) for spec in study.rebalance]
+        sizes = [number(size, "initial_wealth") for size in study.initial_wealth]
+        plain = ("lag", "start", "end", "bars_per_year", "delist_after")
+        settings = {name: value for name, value in study.given().items() if name in plain}
+        settings |= {"cash_rate": self.cash_rate(), "cash_flows": self._cash_flows()}
+        settings["delist_haircut"] = number(study.delist_haircut or 0.0, "delist_haircut")
+        if self.holdings is not None:
+            start = common_start(self.data, strategies.values(), costs, Settings(**settings))
+            settings["initial_weights"], worth = self.holdings.weights(self.data, start)
+            if worth is not None and "initial_wealth" not in study.given():
+                sizes = [worth]
+        return {"costs": costs, "rebalance": rules, "initial_wealth": sizes, **settings}
+
+    def _cash_flows(self) -> Any:
+        flows = self.study.cash_flows
+        with _naming("cash_flows"):
+            if not isinstance(flows, str):
+                return literal(flows)
+            table = load_table(self.build.path(flows), **self.build.reading)
+            if table.shape[1] > 1:
+                raise ConfigError(f"{flows} must have one column of amounts beside the dates.")
+            return table.iloc[:, 0].dropna()
+
+    def sweep_options(self) -> dict[str, Any]:
+        options = self.study.sweep.given()
+        if "baseline" in options:
+            with _naming("sweep.baseline"):
+                options["baseline"] = (
+                    None if options["baseline"] == "none" else self.build.component(Strategy, options["baseline"])
+                )
+        return options
+
+
+def only(values: Any, name: str) -> Any:
+    if len(values) != 1:
+        raise ConfigError(
+            f"{name} has {len(values)} values, but this command takes one. `backtester compare` runs a grid."
+        )
+    return next(iter(values))

@@ -1,0 +1,186 @@
+"""From specifications, as text or as a study file's tables, to objects."""
+
+import dataclasses
+import functools
+import operator
+import re
+import typing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from backtester.cli.grammar import arguments, literal, number, split, unwrap
+from backtester.costs.base import CostModel
+from backtester.costs.models import PiecewiseLinearCost
+from backtester.errors import ConfigError
+from backtester.schedules import DriftBand, Schedule, schedule
+from datafeeds import load_by_asset, load_table
+from datafeeds.errors import listing, suggest
+from datafeeds.reading.names import key
+from datafeeds.reading.table import NoDates
+from datafeeds.side import load_dates
+from strategies.estimators import CovarianceEstimator, MeanEstimator
+from strategies.optimize.mandate import Constraint
+from strategies.optimize.measures import RiskMeasure
+from strategies.optimize.methods.base import Method
+
+_KINDS = {"mean": MeanEstimator, "covariance": CovarianceEstimator, "method": Method, "risk": RiskMeasure}
+
+
+@dataclass(frozen=True)
+class Builder:
+    """`reading` holds the options for the files that specifications name; `folder` is where a study file lies."""
+
+    reading: dict[str, str | None] = field(default_factory=dict)
+    folder: Path = Path()
+
+    def path(self, name: str) -> str:
+        """Beside the study file if it is there, else as given."""
+        beside = self.folder / name
+        try:
+            return (
+                str(beside)
+                if self.folder != Path() and (beside.exists() or ("*" in name and beside.parent.is_dir()))
+                else name
+            )
+        except (OSError, ValueError):
+            return name
+
+    def cost(self, spec: Any) -> CostModel:
+        if isinstance(spec, str):
+            # A plus that does not lead a model's name belongs to a number or a file name.
+            parts = split(re.sub(r"\+(?!\s*[a-z][\w-]*\s*(:|\+|$))", "\0", spec), "+")
+            spec = [part.replace("\0", "+") for part in parts]
+        models = [self.component(CostModel, part) for part in (spec if isinstance(spec, list) else [spec]) or [""]]
+        return functools.reduce(operator.add, models)
+
+    def rule(self, spec: Any) -> Schedule:
+        name, _, value = spec.partition(":") if isinstance(spec, str) else ("", "", "")
+        if name == "band":
+            return DriftBand(number(value, "The band"))
+        if name == "dates":
+            return schedule(load_dates(self.path(value), **self.reading))
+        return schedule(literal(spec))
+
+    def component(self, base: Any, spec: Any) -> Any:
+        """`spec` is "name:value,key=value", or a table with the name under `type`."""
+        unnamed: list[Any] = []
+        if isinstance(spec, dict):
+            name, named = spec.get("type"), {key: value for key, value in spec.items() if key != "type"}
+        else:
+            name, _, rest = unwrap(str(spec).strip()).partition(":")
+            unnamed, named = arguments(rest)
+        kind = base.registry.get(str(name).strip().lower().replace("_", "-"))
+        if kind is None:
+            known = sorted(base.registry)
+            raise ConfigError(
+                f"The {base.__name__} {name!r} is not known. There are {listing(known, 20)}.{suggest(name, known)}"
+            )
+        try:
+            return kind(**self._arguments(kind, unnamed, named))
+        except ConfigError as error:
+            raise ConfigError(f"{name}: {error}") from None
+
+    def _arguments(self, kind: Any, unnamed: list[str], named: dict[str, Any]) -> dict[str, Any]:
+        fields = {item.name: item for item in dataclasses.fields(kind)} if dataclasses.is_dataclass(kind) else {}
+        order = kind.shorthand or [name for name, item in fields.items() if not item.kw_only]
+        if len(unnamed) > len(order):
+            raise ConfigError(
+                f"it takes {len(order)} unnamed values ({listing(order) or 'none'}), got {len(unnamed)}. Name the others."
+            )
+        if list(fields) == ["weights"] and named and "weights" not in named:
+            named = {"weights": named}
+        named = {name.replace("-", "_"): value for name, value in named.items()}
+        given: dict[str, Any] = dict(zip(order, unnamed, strict=False))
+        for name in named:
+            if name not in fields or name in given:
+                raise ConfigError(
+                    f"{name!r} is not a setting, or is given twice. It has {listing(fields, 20) or 'none'}.{suggest(name, fields)}"
+                )
+        whole = self._whole_table(kind, fields, unnamed[0]) if len(unnamed) == 1 else {}
+        values = whole | {
+            name: self.value(name, text, fields[name].type)
+            for name, text in (named if whole else given | named).items()
+        }
+        needed = [name for name, item in fields.items() if item.default is item.default_factory and name not in values]
+        if needed:
+            raise ConfigError(f"it needs a value for {listing(needed)}.")
+        return values
+
+    def _whole_table(self, kind: Any, fields: dict[str, Any], text: str) -> dict[str, Any]:
+        """One file for several settings: a table of tiers, or a table by asset with columns named after them."""
+        first = next(item for item in fields.values() if not item.kw_only)
+        if (
+            not isinstance(literal(text), str)
+            or not (kind is PiecewiseLinearCost or _by_asset(first.type))
+            or "#" in text
+        ):
+            return {}
+        table = load_by_asset(self.path(text), **self.reading)
+        columns = {name: table[column] for name in fields for column in table if key(column) == key(name)}
+        if kind is not PiecewiseLinearCost:
+            return {name: _checked(column, text) for name, column in columns.items()} if first.name in columns else {}
+        starts = [number(start.replace(",", "."), "Where a tier starts") for start in table.index]
+        if starts[0] or ("buy" not in columns and table.shape[1] > 1):
+            raise ConfigError(
+                f"{text} needs the size at which each tier starts, from 0, then the columns buy and sell."
+            )
+        return {
+            "breakpoints": starts[1:],
+            **{name: column.tolist() for name, column in (columns or {"buy": table.iloc[:, 0]}).items()},
+        }
+
+    def value(self, name: str, spec: Any, annotation: Any = None) -> Any:
+        """One setting's value. Text stands for another specification, a number or a file, as the setting needs."""
+        if name == "costs":
+            return self.cost(unwrap(spec) if isinstance(spec, str) else spec)
+        if name == "constraints":
+            return tuple(
+                self.component(Constraint, item)
+                for item in (spec if isinstance(spec, list) else split(unwrap(str(spec)), "+"))
+            )
+        if name in _KINDS and spec != "auto" and (isinstance(spec, str) or (isinstance(spec, dict) and "type" in spec)):
+            is_file = isinstance(spec, str) and name in ("mean", "covariance") and re.search(r"\.[A-Za-z]+$", spec)
+            return self._forecasts(name, spec.removeprefix("table:")) if is_file else self.component(_KINDS[name], spec)
+        value = spec if annotation is str else literal(spec)
+        if isinstance(value, str) and annotation is pd.DataFrame:
+            return load_table(self.path(value), **self.reading)
+        if isinstance(value, str) and (_by_asset(annotation) or name == "coefficients"):
+            return self.column(value, name, text=name == "groups")
+        return value
+
+    def _forecasts(self, name: str, file: str) -> Any:
+        if name == "covariance":
+            return load_by_asset(self.path(file), **self.reading)
+        try:
+            return load_table(self.path(file), **self.reading)
+        except NoDates:
+            return self.column(file, name)
+
+    def column(self, spec: str, name: str, text: bool = False) -> pd.Series:
+        """From "file" or "file#column": the column so named, or the only one of its kind."""
+        file, _, wanted = spec.partition("#")
+        if not Path(file).suffix:
+            raise ConfigError(f"{name} must be a number such as 10bp or 5%, or a file; got {spec!r}.")
+        table = load_by_asset(self.path(file), **self.reading)
+        fitting = [column for column in table if (table[column].dtype.kind != "f") == text]
+        names = [key(wanted)] if wanted else [key(name), *(("sector", "group", "gicssector") if text else ())]
+        chosen = [column for column in table if key(column) in names] or ([] if wanted else fitting)
+        if len(chosen) != 1:
+            raise ConfigError(
+                f"{name}: pick one of the columns of {file} ({listing(table)}), as in {file}#{table.columns[-1]}."
+            )
+        return table[chosen[0]].replace("", None).dropna() if text else _checked(table[chosen[0]], file)
+
+
+def _checked(column: pd.Series, file: str) -> pd.Series:
+    """A blank cell leaves the asset out."""
+    if column.dtype.kind != "f":
+        raise ConfigError(f"The column {column.name} of {file} must hold numbers.")
+    return column.dropna()
+
+
+def _by_asset(annotation: Any) -> bool:
+    return pd.Series in typing.get_args(annotation)

@@ -1,0 +1,176 @@
+"""The runs that a sweep asks for, and the further runs that its statistics need."""
+
+import dataclasses
+import hashlib
+import itertools
+import json
+import uuid
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from backtester.components import OPAQUE, brief, changed_fields, describe
+from backtester.costs.base import CostModel, NoCost, cost_model
+from backtester.engine.runner import window
+from backtester.engine.settings import Settings
+from backtester.errors import ConfigError
+from backtester.formats import amount
+from backtester.parameters import check_number
+from backtester.schedules import schedule
+from backtester.storage import library_versions
+from backtester.strategy import Strategy
+from datafeeds import MarketData
+
+MOST_RUNS = 10_000
+DIMENSIONS = ("strategy", "costs", "rebalance", "initial_wealth")
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One backtest. Of one that is not `whole`, the weights and trades are not kept."""
+
+    strategy: Strategy
+    settings: Settings
+    fingerprint: str
+    whole: bool = True
+
+    @cached_property
+    def key(self) -> str:
+        """Equal only for runs that must give the same result."""
+        text = json.dumps(
+            [describe(self.strategy), describe(self.settings), self.fingerprint, self.whole, library_versions()]
+        )
+        return uuid.uuid4().hex[:24] if OPAQUE in text else hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+@dataclass(frozen=True)
+class Row:
+    """A run of the grid, with the same run on other days, cost-blind, and by the baseline strategy."""
+
+    labels: dict[str, Any]
+    job: Job
+    shifted: tuple[Job, ...] = ()
+    blind: Job | None = None
+    baseline: Job | None = None
+
+    def jobs(self) -> list[Job]:
+        return [job for job in (self.job, *self.shifted, self.blind, self.baseline) if job is not None]
+
+
+def _listed(values: Any, name: str) -> list[Any]:
+    many = isinstance(values, list | tuple | range | np.ndarray)
+    if many and not len(values):
+        raise ConfigError(f"{name} is empty.")
+    return [value.item() if isinstance(value, np.generic) else value for value in values] if many else [values]
+
+
+def _by_label(values: Sequence[Any], labels: Iterable[str]) -> dict[str, Any]:
+    """Repeats collapse; different values with one label are numbered."""
+    found: dict[str, Any] = {}
+    seen = []
+    for label, value in zip(labels, values, strict=True):
+        identity = label, describe(value)
+        if identity not in seen or OPAQUE in str(identity):
+            seen.append(identity)
+            names = itertools.chain([label], (f"{label} ({number})" for number in itertools.count(2)))
+            found[next(name for name in names if name not in found)] = value
+    return found
+
+
+def _fields(strategy: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(strategy)] if dataclasses.is_dataclass(strategy) else []
+
+
+def strategy_axis(strategies: Any, parameters: Mapping[str, Any]) -> dict[str, Strategy]:
+    """Each strategy at each combination of the parameters that it has, labelled by what sets it apart."""
+    named = (
+        list(strategies.items())
+        if isinstance(strategies, Mapping)
+        else [("", s) for s in _listed(strategies, "strategies")]
+    )
+    for _, strategy in named or [("", None)]:
+        if not isinstance(strategy, Strategy):
+            raise ConfigError(f"strategies must be Strategy objects such as EqualWeight(), got {strategy!r}.")
+    for name in parameters:
+        if not any(name in _fields(strategy) for _, strategy in named):
+            raise ConfigError(f"No strategy here has the parameter {name!r}.")
+    variants: list[tuple[str, Any]] = []
+    for title, strategy in named:
+        own = {name: _listed(values, name) for name, values in parameters.items() if name in _fields(strategy)}
+        for values in itertools.islice(itertools.product(*own.values()), MOST_RUNS + 1):
+            changes = dict(zip(own, values, strict=True))
+            variants.append((str(title), replace(strategy, **changes) if own else strategy))  # type: ignore[type-var]
+    varied: dict[tuple[str, type, str], set[str]] = {}
+    for title, strategy in variants:
+        for name in _fields(strategy):
+            varied.setdefault((title, type(strategy), name), set()).add(str(describe(getattr(strategy, name))))
+
+    def label(title: str, strategy: Strategy) -> str:
+        apart = [name for name in _fields(strategy) if len(varied[title, type(strategy), name]) > 1]
+        if not apart and not title and len(short := str(strategy)) <= 50 and changed_fields(strategy):
+            return short
+        settings = ", ".join(f"{name}={brief(getattr(strategy, name))}" for name in apart)
+        return (title or type(strategy).__name__) + (f"({settings})" if apart else "")
+
+    return _by_label([strategy for _, strategy in variants], (label(*variant) for variant in variants))
+
+
+def cost_axis(costs: Any) -> dict[str, CostModel]:
+    if isinstance(costs, Mapping):
+        return {str(name): cost_model(model) for name, model in costs.items()}
+    models = [cost_model(model) for model in _listed(costs, "costs")]
+    return _by_label(models, map(str, models))
+
+
+def grid_rows(
+    data: MarketData, strategies: dict[str, Strategy], costs: Any, rebalance: Any, wealth: Any, base: Settings
+) -> dict[str, Row]:
+    """The runs by name, all starting on the first bar on which all of them can."""
+    rules, sizes = [schedule(rule) for rule in _listed(rebalance, "rebalance")], _listed(wealth, "initial_wealth")
+    for size in sizes:
+        check_number(size, "initial_wealth", 0, above=True)
+    axes = strategies, cost_axis(costs), _by_label(rules, map(str, rules)), _by_label(sizes, map(amount, sizes))
+    if not 0 < (count := int(np.prod([len(axis) for axis in axes]))) <= MOST_RUNS:
+        raise ConfigError(f"The grid has {count:,} runs; a sweep takes from 1 to {MOST_RUNS:,}.")
+    base = replace(base, start=common_start(data, strategies.values(), axes[1].values(), base))
+    rows = {}
+    for chosen in itertools.product(*(axis.items() for axis in axes)):
+        labels, (strategy, model, rule, size) = zip(*chosen, strict=True)
+        name = " · ".join(label for label, axis in zip(labels, axes, strict=True) if len(axis) > 1) or labels[0]
+        settings = replace(base, costs=model, rebalance=rule, initial_wealth=float(size))
+        rows[name] = Row(
+            dict(zip(DIMENSIONS, (*labels[:3], float(size)), strict=True)), Job(strategy, settings, data.fingerprint)
+        )
+    return rows
+
+
+def common_start(
+    data: MarketData, strategies: Iterable[Strategy], costs: Iterable[CostModel], settings: Settings
+) -> pd.Timestamp | None:
+    """A run that has no window at all fails on its own, and does not shorten the others'."""
+    firsts = []
+    slowest = replace(settings, costs=max(costs, key=lambda model: model.lookback))
+    for strategy in strategies:
+        with suppress(ConfigError):
+            firsts.append(window(data, strategy, slowest)[0])
+    return data.dates[max(firsts)] if firsts else settings.start
+
+
+def with_companions(row: Row, baseline: Strategy | None, offsets: int, cost_blind: bool, bars_per_year: float) -> Row:
+    job, settings = replace(row.job, whole=False), row.job.settings
+    blind = job.strategy.cost_blind() if cost_blind and not isinstance(settings.costs, NoCost) else None
+    rules = settings.rebalance.shifted(offsets, bars_per_year)
+    is_baseline = baseline is None or (
+        describe(baseline) == describe(job.strategy) and type(baseline) is type(job.strategy)
+    )
+    return replace(
+        row,
+        shifted=tuple(replace(job, settings=replace(settings, rebalance=rule)) for rule in rules),
+        blind=None if blind is None else replace(job, strategy=blind),
+        baseline=None if baseline is None or is_baseline else replace(job, strategy=baseline),
+    )

@@ -1,0 +1,117 @@
+"""`sweep`: a grid of runs over one window."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from backtester.components import describe
+from backtester.engine.runner import market_of
+from backtester.engine.settings import Settings
+from backtester.errors import ConfigError
+from backtester.parameters import check_choice, check_count
+from backtester.progress import progress_bar
+from backtester.result import Result
+from backtester.storage import check_destination
+from backtester.strategy import EqualWeight, Strategy
+from backtester.sweeps import workers
+from backtester.sweeps.comparison import FILES, Comparison, run_folder, saved_run
+from backtester.sweeps.grid import Job, grid_rows, strategy_axis, with_companions
+from backtester.sweeps.table import build_table
+from datafeeds import MarketData
+
+
+def sweep(
+    data: MarketData | pd.DataFrame,
+    strategies: Strategy | Sequence[Strategy] | Mapping[str, Strategy],
+    *,
+    costs: Any = None,
+    rebalance: Any = "monthly",
+    initial_wealth: float | Sequence[float] = 1e6,
+    parameters: Mapping[str, Sequence[Any]] | None = None,
+    baseline: Strategy | None = EqualWeight(),  # noqa: B008  (frozen)
+    offsets: int = 4,
+    cost_blind: bool = True,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    folder: str | PathLike[str] | None = None,
+    progress: bool = True,
+    **settings: Any,
+) -> Comparison:
+    """Run every combination of `strategies`, `parameters`, `costs`, `rebalance` and `initial_wealth`.
+
+    Each takes one value or a list; strategies and costs also take a mapping by name.
+
+    Args:
+        parameters: values to try for the strategies' fields, as in {"risk_aversion": [2, 5, 10]}.
+        baseline: the strategy that each run is measured against, under the same costs and schedule.
+        offsets: on how many different days of its period each schedule is run, to show timing luck.
+        cost_blind: also run each optimizer without its costs, charged the same.
+        jobs: worker processes; by default one for each core.
+        scheduler: the address of a Dask scheduler, in place of local processes.
+        folder: where each run is saved as it finishes, and reused from if nothing about it has changed.
+        settings: as for `run`: lag, start, end, cash_rate, benchmark and so on.
+    """
+    check_count(offsets, "offsets")
+    if jobs is not None:
+        check_count(jobs, "jobs")
+        if scheduler is not None:
+            raise ConfigError("Give jobs or a scheduler, not both: a cluster has its own workers.")
+    if not isinstance(baseline, Strategy | None):
+        raise ConfigError(f"baseline must be a Strategy or None, got {baseline!r}.")
+    if folder is not None:
+        check_destination(folder, FILES)
+    market = market_of(data, settings.pop("benchmark", None))
+    for name in settings:
+        check_choice(name, "A sweep's setting", [field.name for field in dataclasses.fields(Settings)])
+    base = Settings(**settings)
+    grid = grid_rows(market, strategy_axis(strategies, parameters or {}), costs, rebalance, initial_wealth, base)
+    bars_per_year = base.bars_per_year or market.bars_per_year
+    rows = {name: with_companions(row, baseline, offsets, cost_blind, bars_per_year) for name, row in grid.items()}
+    notes = list(market.warnings)  # worked out once here, and sent to the workers with the data
+    outcomes = _run_all(market, (job for row in rows.values() for job in row.jobs()), jobs, scheduler, folder, progress)
+    found = {name: outcomes[row.job.key] for name, row in rows.items()}
+    results = {name: result for name, result in found.items() if isinstance(result, Result)}
+    if not results:
+        raise ConfigError(f"Every run failed. The first, {next(iter(found))}: {next(iter(found.values()))}")
+    table, problems = build_table(rows, outcomes)
+    config = {
+        "keys": {name: rows[name].job.key for name in results},
+        "runs": {
+            name: {"strategy": describe(row.job.strategy), **describe(row.job.settings)} for name, row in rows.items()
+        },
+        "baseline": None if baseline is None else str(baseline),
+        "offsets": offsets,
+        "data": {"fingerprint": market.fingerprint, "source": dict(market.source)},
+        "warnings": problems + notes,
+    }
+    comparison = Comparison(table, results, pd.DataFrame({name: run.returns for name, run in results.items()}), config)
+    if folder is not None:
+        comparison.save(folder)
+    return comparison
+
+
+def _run_all(
+    data: MarketData, wanted: Iterable[Job], jobs: int | None, scheduler: str | None, folder: Any, progress: bool
+) -> dict[str, workers.Outcome]:
+    distinct = {job.key: job for job in wanted}
+    outcomes: dict[str, workers.Outcome] = {}
+    if folder is not None:
+        outcomes = {key: saved for key in distinct if (saved := saved_run(folder, key)) is not None}
+    left = [job for key, job in distinct.items() if key not in outcomes]
+    left.sort(key=lambda job: -len(job.settings.rebalance.bars(data.dates, 0)))  # the longest first
+    count = min(jobs or workers.usable_cores(), len(left))
+    if scheduler is not None:
+        finished = workers.on_cluster(data, left, scheduler)
+    else:
+        finished = workers.in_processes(data, left, count) if count > 1 else workers.in_this_process(data, left)
+    with progress_bar(f"{len(left)} backtests", len(left), progress) as advance, closing(finished):
+        for job, outcome in finished:
+            outcomes[job.key] = outcome
+            if folder is not None and isinstance(outcome, Result):
+                outcome.save(run_folder(folder, job.key))
+            advance()
+    return {key: outcomes[key] for key in distinct}

@@ -1,0 +1,127 @@
+"""Today's orders, in whole shares, by the strategy and the costs of a backtest."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from backtester.costs.base import CostModel, cost_model
+from backtester.costs.curve import CostCurve
+from backtester.costs.settlement import asset_cost
+from backtester.engine.context import Context
+from backtester.engine.ledger import Ledger
+from backtester.engine.runner import earliest_bar, market_of
+from backtester.engine.settings import Settings
+from backtester.engine.tape import Tape
+from backtester.errors import ConfigError
+from backtester.orders import as_order
+from backtester.parameters import PerAsset, align, check_number, check_per_asset
+from backtester.strategy import Strategy
+from datafeeds import MarketData
+
+
+@dataclass(frozen=True, eq=False)
+class TradeList:
+    """`orders` has a row for each asset held or traded; its `shares` are positive to buy and negative to sell."""
+
+    date: pd.Timestamp
+    orders: pd.DataFrame
+    wealth: float
+    cost: float
+    cash_after: float
+    volatility_before: float
+    volatility_after: float
+    """Annual, under the strategy's own covariance, or else over the last year of returns."""
+    warnings: tuple[str, ...]
+
+
+def quoted_prices(data: MarketData, bar: int) -> np.ndarray:
+    """The latest price of one share of each asset."""
+    quotes = data.prices if data.close is None else data.close
+    return quotes.iloc[: bar + 1].ffill().iloc[-1].to_numpy()
+
+
+def trade_list(
+    data: MarketData | pd.DataFrame,
+    strategy: Strategy,
+    shares: PerAsset,
+    *,
+    cash: float = 0.0,
+    costs: CostModel | None = None,
+    lag: int = 1,
+    cash_rate: float | pd.Series = 0.0,
+) -> TradeList:
+    """What a backtest that holds `shares` and `cash` would order on the last date of `data`."""
+    market, settings = market_of(data), Settings(costs=cost_model(costs), lag=lag, cash_rate=cash_rate)
+    check_per_asset(shares, "shares")
+    check_number(cash, "cash")
+    today, held = len(market.dates) - 1, align(shares, market.assets, "The holdings", 0.0)
+    if earliest_bar(market, strategy, settings) > today:
+        raise ConfigError(f"Not enough history for {strategy}: the prices have {today + 1} bars.")
+    prices = quoted_prices(market, today)
+    if (unpriced := (held != 0) & ~(prices > 0)).any():
+        raise ConfigError(f"{market.assets[np.argmax(unpriced)]} is held but has no price.")
+    prices = np.where(prices > 0, prices, 1.0)
+    wealth = float(held @ prices + cash)
+    check_number(wealth, "The value of the holdings and cash", 0, above=True)
+    settings = replace(settings, initial_wealth=wealth, initial_weights=held * prices / wealth)
+    ledger, decide = Ledger(Tape(market, settings), settings, today, today), strategy.start(market.assets)
+    context = Context(market.dates[today], ledger, lambda event: None)
+    curve, decision = context.costs(), decide(context)
+    done = None if decision is None else ledger.execute(as_order(decision), "rebalance")
+    wanted = np.zeros(len(held)) if done is None else done.trades / prices
+
+    def cash_left(order: np.ndarray) -> float:
+        return float(cash - order @ prices - wealth * curve(order * prices / wealth))
+
+    order = _whole_shares(wanted, held, prices, cash_left, ledger.cash)
+    paid = _cost_by_asset(curve, order * prices / wealth) * wealth
+    before, after = held * prices / wealth, (held + order) * prices / (wealth - paid.sum())
+    columns = {"shares": order.astype(int), "price": prices, "value": order * prices, "cost": paid}
+    columns |= {"shares_before": held, "shares_after": held + order, "weight_before": before, "weight_after": after}
+    orders = pd.DataFrame(columns, pd.Index(market.assets, name="asset"))[(held != 0) | (order != 0)]
+    notes = tuple(
+        f"{kind.capitalize()}: {asset}{': ' * bool(asset)}{message}" for _, kind, asset, message in ledger.notices
+    )
+    risks = (_volatility(decide, context, weights) for weights in (before, after))
+    return TradeList(
+        context.date,
+        orders.sort_values("value"),
+        wealth,
+        float(paid.sum()),
+        cash_left(order),
+        *risks,
+        warnings=market.warnings + notes,
+    )
+
+
+def _cost_by_asset(curve: CostCurve, trades: np.ndarray) -> np.ndarray:
+    return np.array([asset_cost(curve.arrays, asset, trade)[0] for asset, trade in enumerate(trades)])
+
+
+def _whole_shares(
+    wanted: np.ndarray, held: np.ndarray, prices: np.ndarray, cash_left: Callable[[np.ndarray], float], planned: float
+) -> np.ndarray:
+    """Round to the nearest share, then undo the roundings that overspend, the most generous first."""
+    order = np.round(wanted)
+    stays_long = held + wanted > -1e-6
+    lowest = np.where(wanted > 0, 0.0, np.where(stays_long, np.ceil(-held - 1e-9), np.floor(wanted)))
+    order, lowest = np.maximum(order, lowest), np.where(wanted == 0, 0.0, lowest)
+    while (short := planned - cash_left(order)) > 1e-9 and (
+        room := order > np.where(wanted < 0, np.maximum(lowest, np.floor(wanted)), lowest)
+    ).any():
+        # Cheap shares are cut many at a time, and dear ones only where the rounding was theirs.
+        asset = int(np.argmax(np.where(room, (order - wanted) * prices, -np.inf)))
+        order[asset] -= (
+            1 if wanted[asset] < 0 else min(max(np.floor(short / prices[asset] / room.sum()), 1), order[asset])
+        )
+    return order
+
+
+def _volatility(decide: object, context: Context, weights: np.ndarray) -> float:
+    own = getattr(decide, "volatility", lambda weights: None)(weights)
+    returns = np.nan_to_num(context.returns[-round(context.bars_per_year) :]) @ weights
+    if own is not None:
+        return float(own)
+    return float(returns.std(ddof=1) * context.bars_per_year**0.5) if len(returns) > 1 else np.nan
