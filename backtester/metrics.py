@@ -97,27 +97,32 @@ def relative(excess: np.ndarray, benchmark: np.ndarray, bars_per_year: float) ->
     }
 
 
-def summarize(result: "Result") -> dict[str, float]:
-    ledger, rebalances, bars = result.ledger, result.rebalances, result.bars_per_year
-    net, cash = result.returns.to_numpy(), ledger["cash_return"].to_numpy()[1:]
-    net_rate, gross_rate = cagr(ledger["return"]), cagr(ledger["gross_return"])
-    worst = float(drawdown(ledger["return"]).min())
-    value_at_risk, shortfall = tail_losses(net)
-    turnover = rebalances["turnover"].to_numpy()[(rebalances["reason"] != "initial").to_numpy(dtype=bool)]
-    traded = float((rebalances["bought"] + rebalances["sold"]).sum())
-    figures = {
-        "final_wealth": float(ledger["wealth"].iloc[-1]),
-        "total_return": float(growth(ledger["return"]).iloc[-1] - 1),
-        "cagr": net_rate,
-        "gross_cagr": gross_rate,
-        "cost_drag": gross_rate - net_rate,
-        "volatility": deviation(net) * bars**0.5,
-        "sharpe": sharpe(net - cash, bars),
-        "sortino": sortino(net - cash, bars),
+def performance(returns: pd.Series, cash: np.ndarray, bars_per_year: float) -> dict[str, float]:
+    """The metrics of one of the ledger's columns of returns."""
+    values, rate, worst = periods(returns).to_numpy(), cagr(returns), float(drawdown(returns).min())
+    value_at_risk, shortfall = tail_losses(values)
+    return {
+        "total_return": float(growth(returns).iloc[-1] - 1),
+        "cagr": rate,
+        "volatility": deviation(values) * bars_per_year**0.5,
+        "sharpe": sharpe(values - cash, bars_per_year),
+        "sortino": sortino(values - cash, bars_per_year),
         "max_drawdown": worst,
-        "calmar": ratio(net_rate, -worst),
+        "calmar": ratio(rate, -worst),
         "var_95": value_at_risk,
         "cvar_95": shortfall,
+    }
+
+
+def summarize(result: "Result") -> dict[str, float]:
+    ledger, rebalances, bars = result.ledger, result.rebalances, result.bars_per_year
+    cash, gross_rate = ledger["cash_return"].to_numpy()[1:], cagr(ledger["gross_return"])
+    turnover = rebalances["turnover"].to_numpy()[(rebalances["reason"] != "initial").to_numpy(dtype=bool)]
+    traded = float((rebalances["bought"] + rebalances["sold"]).sum())
+    figures = {"final_wealth": float(ledger["wealth"].iloc[-1]), **performance(ledger["return"], cash, bars)}
+    figures |= {
+        "gross_cagr": gross_rate,
+        "cost_drag": gross_rate - figures["cagr"],
         "turnover": ratio(turnover.sum(), years(ledger.index)),
         "total_cost": float(ledger["cost"].sum()),
         "cost_per_traded": ratio(rebalances["cost"].sum(), traded),
@@ -125,5 +130,6 @@ def summarize(result: "Result") -> dict[str, float]:
     }
     if "benchmark_return" in ledger:
         figures["benchmark_cagr"] = cagr(ledger["benchmark_return"])
-        figures |= relative(net - cash, ledger["benchmark_return"].to_numpy()[1:] - cash, bars)
+        benchmark = ledger["benchmark_return"].to_numpy()[1:]
+        figures |= relative(result.returns.to_numpy() - cash, benchmark - cash, bars)
     return figures

@@ -1,0 +1,133 @@
+"""The report of a sweep."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from backtester import formats
+from backtester.sweeps import statistics
+from backtester.sweeps.comparison import Comparison
+from reports import grid_charts
+from reports.findings import findings, points
+from reports.page import Bullets, Page, Section, Table, facts_table, frame_table
+from reports.tearsheet import CONVENTIONS, run_page, shared_facts, tiles
+
+_MOST_LINKED = 150
+_COLUMNS = {
+    "sharpe": ("Sharpe", formats.decimal),
+    "cagr": ("Net return", formats.percent),
+    "gross_cagr": ("Before costs", formats.percent),
+    "cost_drag": ("Cost drag", formats.percent),
+    "turnover": ("Turnover", formats.whole_percent),
+    "volatility": ("Volatility", formats.rough_percent),
+    "max_drawdown": ("Worst drawdown", formats.rough_percent),
+    "blind_edge": ("Over cost-blind", points),
+    "baseline_edge": ("Over baseline", points),
+    "break_even_cost": ("Break-even cost", lambda cost: "never" if cost == np.inf else formats.basis_points(cost)),
+}
+
+
+def comparison_page(comparison: Comparison, title: str | None) -> Page:
+    ranked = comparison.table.sort_values("sharpe", ascending=False, kind="stable")
+    names = [name for name in ranked.index if name in comparison.results][:_MOST_LINKED]
+    anchors = {name: f"run-{number}" for number, name in enumerate(names, 1)}
+    detail = int(np.clip(20_000 // len(names), 130, 1200))
+    longest = max(comparison.results.values(), key=lambda result: len(result.ledger))
+    setup = facts_table("All runs", _axes(comparison) + shared_facts(longest), "prose")
+    sections = [
+        Section("Runs", [_runs_table(ranked, anchors)]),
+        *_analysis(comparison),
+        Section("Set-up", [setup, Bullets("Conventions", [*_methods(comparison), *CONVENTIONS])]),
+    ]
+    dates = longest.ledger.index
+    return Page(
+        title or "Comparison of backtests",
+        f"{len(ranked)} runs · {len(longest.assets)} assets · {formats.day(dates[0])} to {formats.day(dates[-1])}",
+        findings(comparison),
+        sections,
+        tiles(ranked.loc[comparison.best]) if comparison.best else (),
+        comparison.warnings + _run_warnings(comparison),
+        {anchors[name]: partial(run_page, comparison.results[name], name, detail) for name in names},
+    )
+
+
+def _runs_table(ranked: pd.DataFrame, anchors: dict[str, str]) -> Table:
+    note = (
+        "Click a heading to sort, or a run for its own report. The two “over” columns are points of net return a year."
+    )
+    note += f" Only the best {_MOST_LINKED} have a report here." * (len(anchors) == _MOST_LINKED < len(ranked))
+    table = frame_table("All runs, by net Sharpe ratio", ranked, "Run", _COLUMNS, "sortable", note=note, wide=True)
+    labels = (
+        f"{name} ({'ruined' if name in anchors else 'failed'})" if error else name
+        for name, error in ranked["error"].items()
+    )
+    rows = [
+        [row[0]._replace(text=label, link=anchors.get(row[0].text, "")), *row[1:]]
+        for label, row in zip(labels, table.rows, strict=True)
+    ]
+    return replace(table, rows=rows)
+
+
+def _analysis(comparison: Comparison) -> list[Section]:
+    table, gap = comparison.table[comparison.table["error"] == ""], grid_charts.interval_chart
+    if table.empty:
+        return []
+    paired = "With paired 95% intervals."
+    differences = [
+        gap(table, "sharpe_gap", "Sharpe ratio less that of the best run", "number", paired),
+        gap(table, "cagr_gap", "Net return less that of the best run", "%", paired),
+        gap(
+            table,
+            "blind_edge",
+            "What cost awareness is worth",
+            "%",
+            "Net return a year over the same strategy blind to costs.",
+        ),
+        gap(
+            table,
+            "baseline_edge",
+            f"The edge over {comparison.config['baseline']}",
+            "%",
+            "Net return a year, under the same costs and schedule.",
+        ),
+    ]
+    return [
+        Section("Capacity", [grid_charts.capacity_chart(table)]),
+        Section(
+            "Frequency and costs",
+            [*grid_charts.heat_maps(table), *grid_charts.frequency_charts(table), grid_charts.turnover_chart(table)],
+        ),
+        Section("Signal or noise", differences),
+        Section("Growth and drawdowns", list(grid_charts.path_charts(comparison, table))),
+    ]
+
+
+def _axes(comparison: Comparison) -> list[tuple[str, str]]:
+    table = comparison.table.assign(initial_wealth=comparison.table["initial_wealth"].map(formats.amount))
+    labels = {"strategy": "Strategies", "costs": "Costs", "rebalance": "Rebalance", "initial_wealth": "Initial wealth"}
+    facts = [(label, "; ".join(table[name].unique())) for name, label in labels.items()]
+    deflated = f"{formats.rough_percent(comparison.deflated_sharpe)} for the best run"
+    return [*facts, ("Baseline", comparison.config["baseline"] or "none"), ("Deflated Sharpe ratio", deflated)]
+
+
+def _methods(comparison: Comparison) -> list[str]:
+    length = statistics.block_length(len(comparison.returns))
+    return [
+        f"Intervals come from {statistics.RESAMPLES:,} resamples in blocks of {length} bars, the same for all runs. "
+        "They do not allow for picking the best afterwards; the deflated Sharpe ratio does.",
+        "The break-even cost is the rate per value traded at which a run and the baseline, making the same trades, grow alike.",
+    ]
+
+
+def _run_warnings(comparison: Comparison) -> list[str]:
+    """One sentence for each kind of notice, however many runs have it."""
+    runs: dict[str, list[str]] = {}
+    for name, result in comparison.results.items():
+        for kind in result.notices["kind"].unique():
+            runs.setdefault(kind, []).append(name)
+    return [
+        f"{kind.capitalize()} in {len(names)} of the runs, such as {names[0]}; their reports give the dates."
+        for kind, names in runs.items()
+    ]

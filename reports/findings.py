@@ -1,0 +1,70 @@
+"""The sentences that open a comparison, computed from its table."""
+
+import numpy as np
+import pandas as pd
+
+from backtester.formats import basis_points, decimal, percent, signed_decimal, whole_percent
+from backtester.sweeps.comparison import Comparison
+
+
+def points(value: float) -> str:
+    return signed_decimal(100 * value)
+
+
+def _verdict(low: float, high: float) -> str:
+    return "more than noise" if low > 0 or high < 0 else "within noise"
+
+
+def findings(comparison: Comparison) -> list[str]:
+    table, name = comparison.table, comparison.best
+    failed = int((table["error"] != "").sum())
+    trouble = [f"{failed} of the {len(table)} runs failed or were ruined; the warnings say why."] * bool(failed)
+    if name is None:
+        return trouble or ["The runs are too short to compare."]
+    best, others = table.loc[name], table[table["error"] == ""].drop(name).dropna(subset="sharpe")
+    figures = f"a Sharpe ratio of {decimal(best['sharpe'])} and {percent(best['cagr'])} a year net of costs"
+    sentences = [
+        f"Of {len(table)} set-ups, {name} did best, with {figures}." if len(table) > 1 else f"{name} had {figures}."
+    ]
+    if len(others):
+        sentences.append(_against_others(others))
+    if pd.notna(best.get("blind_edge")):
+        sentences.append(f"{_edge(best, 'blind', 'the same strategy blind to costs')} {_awareness(table)}".strip())
+    if pd.notna(best.get("baseline_edge")):
+        sentences.append(_edge(best, "baseline", comparison.config["baseline"]) + _break_even(best["break_even_cost"]))
+    if np.isfinite(deflated := comparison.deflated_sharpe) and len(others):
+        chance = "over 99%" if deflated > 0.99 else whole_percent(deflated)
+        sentences.append(
+            f"Allowing for the number of set-ups tried, the chance that its true Sharpe ratio is above zero is {chance}."
+        )
+    return sentences + trouble
+
+
+def _against_others(others: pd.DataFrame) -> str:
+    second, clear = others.loc[others["sharpe"].idxmax()], int((others["sharpe_gap_high"] < 0).sum())
+    low, high = -second["sharpe_gap_high"], -second["sharpe_gap_low"]
+    sentence = (
+        f"Its lead over the next, {second.name}, is {decimal(-second['sharpe_gap'])} in Sharpe ratio (95% interval "
+        f"{signed_decimal(low)} to {signed_decimal(high)}), which is {_verdict(low, high)}."
+    )
+    return sentence + f" It is clearly ahead of {clear or 'none'} of the other {len(others)}." * (len(others) > 1)
+
+
+def _edge(best: pd.Series, prefix: str, other: str) -> str:
+    edge, low, high = (best[f"{prefix}_edge{end}"] for end in ("", "_low", "_high"))
+    return (
+        f"It earned {decimal(abs(100 * edge))} points a year {'more' if edge >= 0 else 'less'} than {other} "
+        f"({points(low)} to {points(high)}, {_verdict(low, high)})."
+    )
+
+
+def _awareness(table: pd.DataFrame) -> str:
+    edges = table["blind_edge"].dropna()
+    span = f"{points(edges.min())} to {points(edges.max())}"
+    return f"Across the set-ups, cost awareness was worth {span} points a year." * (len(edges) > 1)
+
+
+def _break_even(cost: float) -> str:
+    if np.isnan(cost):
+        return " It had no edge before costs either."
+    return f" Its edge before costs is gone at {basis_points(cost)} per value traded." if np.isfinite(cost) else ""

@@ -1,0 +1,130 @@
+"""The report of one run."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from backtester import formats
+from backtester.result import Result
+from reports.activity import holdings_section, optimizer_section, trading_section
+from reports.page import Bullets, Page, Section, facts_table
+from reports.performance import growth_section, returns_section, risk_section
+
+CONVENTIONS = (
+    "Trades fill at the close. Their cost is paid out of wealth at once: weights, cash and cost sum to 1.",
+    "Before costs means the same holdings with each bar's costs added back.",
+    "Returns are time-weighted, and annual returns compound over calendar time.",
+    "The Sharpe ratio is over the cash rate. VaR and CVaR are historical losses over one bar.",
+    "Turnover is one-way, (bought + sold) / 2 / wealth, without the first purchase.",
+    "Cost drag is the annual return before costs less that after them. Taxes and management fees are left out.",
+)
+
+
+def run_page(result: Result, title: str | None, points: int = 2400) -> Page:
+    """`points` is the most that a line of a chart gets."""
+    summary, labels = result.summary(), result.config["labels"]
+    sections = [
+        growth_section(result, points),
+        returns_section(result),
+        risk_section(result, summary, points),
+        holdings_section(result, points),
+        trading_section(result, summary, points),
+        optimizer_section(result, points),
+        Section(
+            "Set-up",
+            [
+                facts_table("This run", _own_facts(result) + shared_facts(result), "prose"),
+                Bullets("Conventions", CONVENTIONS),
+            ],
+        ),
+    ]
+    name, dates = labels["strategy"].partition("(")[0], result.ledger.index
+    subtitle = (
+        f"{name} · {labels['costs']} · {labels['rebalance']} · {formats.day(dates[0])} to {formats.day(dates[-1])}"
+    )
+    return Page(
+        title or f"{name} backtest", subtitle, _lead(result, summary), sections, tiles(summary), result.warnings
+    )
+
+
+def tiles(figures: pd.Series) -> list[tuple[str, str, str]]:
+    remarks = {
+        "cagr": f"{formats.percent(figures['gross_cagr'])} before costs",
+        "volatility": "a year",
+        "sharpe": "net of costs",
+        "max_drawdown": "peak to trough",
+        "turnover": "one-way",
+        "cost_drag": f"{formats.whole(figures['total_cost'])} paid",
+    }
+    return [
+        (formats.METRICS[name][0], formats.METRICS[name][1](figures[name]), remark) for name, remark in remarks.items()
+    ]
+
+
+def _lead(result: Result, summary: pd.Series) -> list[str]:
+    start, flows = formats.whole(result.config["initial_wealth"]), result.ledger["flow"].sum()
+    added = f", with net deposits of {formats.whole(flows)}," if flows else ""
+    sentence = f"{start}{added} became {formats.whole(summary['final_wealth'])} after costs: {formats.percent(summary['cagr'])} a year"
+    if "benchmark_cagr" in summary:
+        sentence += f", against {formats.percent(summary['benchmark_cagr'])} for {result.config['labels']['benchmark']}"
+    ruin = [
+        f"The fund was ruined on {formats.day(result.ledger.index[-1])}, and the run stopped there."
+    ] * result.ruined
+    return [*ruin, sentence + "."]
+
+
+def _setting(value: Any) -> str:
+    """A described value in a few words."""
+    if isinstance(value, Mapping) and "type" in value:
+        inner = ", ".join(
+            f"{name} {_setting(item)}"
+            for name, item in value.items()
+            if name not in ("type", "code") and item is not None
+        )
+        return value["type"] + (f" ({inner})" if inner else "")
+    if isinstance(value, Mapping):
+        return (
+            "table"
+            if len(value) > 6 or "sha256" in value
+            else ", ".join(f"{name} {_setting(item)}" for name, item in value.items())
+        )
+    if isinstance(value, list):
+        return "; ".join(map(_setting, value)) if len(value) <= 20 else f"{len(value)} values"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _own_facts(result: Result) -> list[tuple[str, str]]:
+    config, labels = result.config, result.config["labels"]
+    settings = {
+        name: value
+        for name, value in config["strategy"].items()
+        if name not in ("type", "code") and value not in (None, [])
+    }
+    facts = [("Strategy", labels["strategy"].partition("(")[0])]
+    facts += [
+        ({"costs": "assumed costs"}.get(name, name).replace("_", " ").capitalize(), _setting(value))
+        for name, value in settings.items()
+    ]
+    return [
+        *facts,
+        ("Costs", labels["costs"]),
+        ("Rebalance", labels["rebalance"]),
+        ("Initial wealth", formats.whole(config["initial_wealth"])),
+    ]
+
+
+def shared_facts(result: Result) -> list[tuple[str, str]]:
+    """What all runs of a sweep have in common."""
+    config, rate = result.config, result.config["cash_rate"]
+    source = str(config["data"]["source"].get("source", "a table")).replace("\\", "/").rstrip("/").rpartition("/")[2]
+    return [
+        ("Prices", f"{source}, {len(result.assets):,} assets, fingerprint {config['data']['fingerprint'][:12]}"),
+        ("Bars a year", f"{result.bars_per_year:.4g}"),
+        ("History ends", f"{config['lag']} bar{'s' * (config['lag'] != 1)} before each trade"),
+        ("Cash rate", formats.percent(rate) if isinstance(rate, float) else "by date"),
+        (
+            "Delisting",
+            f"cash after {config['delist_after']} bars without a quote, less {formats.whole_percent(config['delist_haircut'])}",
+        ),
+    ]
