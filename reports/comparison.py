@@ -9,6 +9,7 @@ import pandas as pd
 from backtester import formats
 from backtester.sweeps import statistics
 from backtester.sweeps.comparison import Comparison
+from datafeeds.errors import listing
 from reports import grid_charts
 from reports.findings import findings, points
 from reports.page import Bullets, Page, Section, Table, facts_table, frame_table
@@ -41,10 +42,10 @@ def comparison_page(comparison: Comparison, title: str | None) -> Page:
         *_analysis(comparison),
         Section("Set-up", [setup, Bullets("Conventions", [*_methods(comparison), *CONVENTIONS])]),
     ]
-    dates = longest.ledger.index
+    dates, strategies = longest.ledger.index, ranked["strategy"].str.partition("(")[0].unique()
     return Page(
         title or "Comparison of backtests",
-        f"{len(ranked)} runs · {len(longest.assets)} assets · {formats.day(dates[0])} to {formats.day(dates[-1])}",
+        f"{len(ranked)} runs of {listing(strategies, 3)} · {len(longest.assets)} assets · {formats.day(dates[0])} to {formats.day(dates[-1])}",
         findings(comparison),
         sections,
         tiles(ranked.loc[comparison.best]) if comparison.best else (),

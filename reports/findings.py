@@ -24,10 +24,13 @@ def findings(comparison: Comparison) -> list[str]:
     best, others = table.loc[name], table[table["error"] == ""].drop(name).dropna(subset="sharpe")
     figures = f"a Sharpe ratio of {decimal(best['sharpe'])} and {percent(best['cagr'])} a year net of costs"
     sentences = [
-        f"Of {len(table)} set-ups, {name} did best, with {figures}." if len(table) > 1 else f"{name} had {figures}."
+        f"Of {len(table)} set-ups, “{name}” did best, with {figures}." if len(table) > 1 else f"{name} had {figures}."
     ]
     if len(others):
-        sentences.append(_against_others(others))
+        sentences.append(_against_others(best, others))
+    if pd.notna(best.get("luck_cagr_low")):
+        span = f"{percent(best['luck_cagr_low'])} to {percent(best['luck_cagr_high'])}"
+        sentences.append(f"Depending on the day of the period on which it trades, it earns {span} a year.")
     if pd.notna(best.get("blind_edge")):
         sentences.append(f"{_edge(best, 'blind', 'the same strategy blind to costs')} {_awareness(table)}".strip())
     if pd.notna(best.get("baseline_edge")):
@@ -40,11 +43,14 @@ def findings(comparison: Comparison) -> list[str]:
     return sentences + trouble
 
 
-def _against_others(others: pd.DataFrame) -> str:
-    second, clear = others.loc[others["sharpe"].idxmax()], int((others["sharpe_gap_high"] < 0).sum())
+def _against_others(best: pd.Series, others: pd.DataFrame) -> str:
+    """Costs and size are not the manager's to choose, so the rival shares them if any run does."""
+    alike = others[(others["costs"] == best["costs"]) & (others["initial_wealth"] == best["initial_wealth"])]
+    rivals, clear = alike if len(alike) else others, int((others["sharpe_gap_high"] < 0).sum())
+    second, which = rivals.loc[rivals["sharpe"].idxmax()], " under the same costs" * (0 < len(alike) < len(others))
     low, high = -second["sharpe_gap_high"], -second["sharpe_gap_low"]
     sentence = (
-        f"Its lead over the next, {second.name}, is {decimal(-second['sharpe_gap'])} in Sharpe ratio (95% interval "
+        f"Its lead over the next{which}, “{second.name}”, is {decimal(-second['sharpe_gap'])} in Sharpe ratio (95% interval "
         f"{signed_decimal(low)} to {signed_decimal(high)}), which is {_verdict(low, high)}."
     )
     return sentence + f" It is clearly ahead of {clear or 'none'} of the other {len(others)}." * (len(others) > 1)

@@ -186,7 +186,7 @@ def path_charts(comparison: Comparison, table: pd.DataFrame) -> Iterator[Chart]:
     ):
         lines = [
             plot.line(
-                plot.thinned(frame[name], 700), name, plot.colour(rank), width=1.3 if rank else 2, zorder=4 - rank
+                plot.thinned(frame[name], 700), name, plot.colour(rank), width=1.3 if rank else 2, legendrank=rank
             )
             if rank < 4
             else plot.line(
@@ -198,4 +198,4 @@ def path_charts(comparison: Comparison, table: pd.DataFrame) -> Iterator[Chart]:
             )
             for rank, name in enumerate(ranked)
         ]
-        yield Chart(title, plot.figure(lines, y, height=340, hovermode="closest"), note=note, wide=True)
+        yield Chart(title, plot.figure(lines[::-1], y, height=340, hovermode="closest"), note=note, wide=True)

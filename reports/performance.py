@@ -25,10 +25,7 @@ def growth_section(result: Result, points: int) -> Section:
     returns, wealth = _series(result), result.config["initial_wealth"]
     levels = pd.DataFrame({name: wealth * metrics.growth(series) for name, series in returns.items()})
     styles = zip(levels, (plot.BLUE, plot.ORANGE, plot.GREY), (2.0, 1.2, 1.2), strict=False)
-    lines = [
-        plot.line(plot.thinned(levels[name], points), name, color, width=width, zorder=int(width))
-        for name, color, width in styles
-    ]
+    lines = [plot.line(plot.thinned(levels[name], points), name, color, width=width) for name, color, width in styles]
     y = plot.log_axis(levels)
     note = "Logarithmic scale. " * ("type" in y) + "Deposits and withdrawals are left out. " * bool(
         result.ledger["flow"].any()

@@ -109,6 +109,7 @@ def axis(form: str = "", title: str = "", **more: Any) -> dict[str, Any]:
         "gridcolor": "#e9edf1",
         "zerolinecolor": PALE,
         "automargin": True,
+        "ticklabelstandoff": 4,
         "title": {"text": inert(title), "standoff": 8},
     }
     return {**base, **formats[form], **more}

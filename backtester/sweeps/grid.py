@@ -141,7 +141,7 @@ def grid_rows(
     rows = {}
     for chosen in itertools.product(*(axis.items() for axis in axes)):
         labels, (strategy, model, rule, size) = zip(*chosen, strict=True)
-        name = " · ".join(label for label, axis in zip(labels, axes, strict=True) if len(axis) > 1) or labels[0]
+        name = " · ".join(labels[i] for i in (0, 2, 1, 3) if len(axes[i]) > 1) or labels[0]
         settings = replace(base, costs=model, rebalance=rule, initial_wealth=float(size))
         rows[name] = Row(
             dict(zip(DIMENSIONS, (*labels[:3], float(size)), strict=True)), Job(strategy, settings, data.fingerprint)

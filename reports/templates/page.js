@@ -25,7 +25,7 @@ async function draw() {
 
 function fit() {
   for (const chart of shownCharts()) {
-    if (chart.data && chart.layout.width !== chart.clientWidth) Plotly.relayout(chart, { width: chart.clientWidth });
+    if (chart.layout && chart.layout.width !== chart.clientWidth) Plotly.relayout(chart, { width: chart.clientWidth });
   }
 }
 

@@ -1,0 +1,103 @@
+"""What must hold in any backtest: seeded random markets, gaps, costs, limits and schedules."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+import backtester as b
+import strategies as st
+from datafeeds import MarketData, synthetic_market
+from strategies import estimators
+
+SEEDS = range(60)
+
+
+def scenario(seed):
+    random, market = np.random.default_rng(seed), synthetic_market(7, 160, seed=seed)
+    table, assets = market.prices.mask(random.random((160, 7)) < random.choice([0, 0.03])), market.assets
+
+    def pick(*choices):
+        return choices[random.integers(len(choices))]
+
+    table.iloc[: random.integers(80), 0] = np.nan
+    table.iloc[random.integers(60, 200) :, 1] = np.nan
+    by_asset = dict(zip(assets, random.uniform(0.0005, 0.01, 7), strict=True))
+    costs = pick(
+        b.LinearCost(by_asset, 0.002),
+        b.QuadraticCost(0.001, by_asset, 0.05),
+        b.PiecewiseLinearCost([0.02, 0.1], [0.001, 0.003, 0.01]),
+        b.MarketImpact(window=10) + b.SpreadCost(table.notna() * 0.001 + 0.001),
+        b.LinearCost(0.001) + b.BorrowCost(0.03),
+    )
+    groups = st.GroupLimits(dict(zip(assets, "aabbccc", strict=True)), upper=0.6)
+    rules = [
+        st.Bounds(upper=0.4),
+        groups,
+        st.MaxTurnover(0.2),
+        st.CashRange(0.01, 0.3),
+        st.GrossLeverage(1.4),
+        st.MaxCost(0.002),
+    ]
+    shared = {
+        "lookback": 30,
+        "constraints": [rule for rule in rules if random.random() < 0.3],
+        "mean": pick(*(kind() for name, kind in estimators.MeanEstimator.registry.items() if name != "table")),
+        "covariance": pick("sample", "exponential", "ledoit-wolf", "denoised", estimators.FactorModel(2)),
+        "costs": pick(None, None, b.NoCost(), b.LinearCost(0.02)),
+    }
+    optimizers = st.MeanVariance(20, **shared), st.TargetVolatility(0.25, **shared), st.MinRisk(**shared)
+    strategy = pick(*optimizers, *optimizers, st.EqualWeight(), st.FixedWeights({assets[1]: 0.5, assets[3]: 0.4}))
+    settings = {
+        "costs": costs,
+        "rebalance": pick("daily", "weekly", "monthly", 3, b.DriftBand(0.02)),
+        "lag": pick(0, 1, 2),
+        "cash_rate": pick(0.0, 0.04),
+        "cash_flows": pick(None, {table.index[70]: 3e5, table.index[90]: -2e5}),
+        "delist_after": 4,
+        "delist_haircut": 0.2,
+    }
+    return MarketData(table, volume=market.volume), strategy, settings
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_money_is_conserved_and_never_overdrawn(seed):
+    data, strategy, settings = scenario(seed)
+    result = b.run(data, strategy, **settings)
+    ledger, trades = result.ledger, result.trades
+    held = result.weights.mul(ledger["wealth"], axis=0)
+    moves = data.prices.ffill().pct_change().loc[ledger.index].fillna(0)
+    lost = pd.Series(0.0, ledger.index)
+    for date, asset in result.notices.query("kind == 'delisted'")[["date", "asset"]].to_numpy():
+        lost[date] += 0.2 * max(held[asset].shift()[date], 0)
+    interest = ledger["cash"].shift(fill_value=0) * ((1 + settings["cash_rate"]) ** (1 / 252) - 1)
+    change = (held.shift(fill_value=0) * moves).sum(axis=1) - lost + interest + ledger["flow"] - ledger["cost"]
+    assert_allclose(ledger["wealth"], 1e6 + change.cumsum(), atol=1e-4, rtol=0)
+    assert_allclose(held.sum(axis=1) + ledger["cash"], ledger["wealth"], rtol=1e-12)
+    assert ledger["cash"].min() >= 0 and not result.ruined
+    assert not trades.duplicated(["date", "asset"]).any()
+    assert all(pd.notna(data.prices.at[date, asset]) for date, asset in trades[["date", "asset"]].to_numpy())
+    assert "solve failed" not in set(result.notices["kind"])
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_altering_the_future_changes_nothing_earlier(seed):
+    data, strategy, settings = scenario(seed)
+    today, noise = data.dates[100], np.random.default_rng(seed).lognormal(0, 0.1, data.prices.shape)
+    noise[:101], noise[101:, 2] = 1.0, np.nan
+    altered = replace(data, prices=data.prices * noise, volume=data.volume * noise)
+    first, second = (b.run(market, strategy, **settings) for market in (data, altered))
+    for name in ("ledger", "weights"):
+        assert_frame_equal(getattr(first, name)[:today], getattr(second, name)[:today], check_exact=True)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_order_of_columns_does_not_matter(seed):
+    data, strategy, settings = scenario(seed)
+    shuffled = replace(data, prices=data.prices.sample(frac=1, axis=1, random_state=seed))
+    first, second = (b.run(market, strategy, **settings) for market in (data, shuffled))
+    assert_allclose(first.ledger["wealth"], second.ledger["wealth"], atol=0.005, rtol=0)
+    assert_allclose(first.weights, second.weights[list(data.assets)], atol=1e-7)
