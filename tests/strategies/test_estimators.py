@@ -36,7 +36,7 @@ DIRECT = {
 
 @pytest.mark.parametrize("estimator", DIRECT, ids=str)
 def test_rolling_estimates_do_not_drift(estimator):
-    returns = np.array(synthetic_market(6, 3000).prices.pct_change().iloc[1:], order="C")
+    returns = np.array(synthetic_market(6, 4000).prices.pct_change().iloc[1:], order="C")
     returns[:900, 0], returns[1500, 2] = np.nan, 1e4
     returns.flags.writeable = False
     estimate, end = estimator.start(list("abcdef")), 100
