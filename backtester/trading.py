@@ -70,7 +70,7 @@ def trade_list(
     context = Context(market.dates[today], ledger, lambda event: None)
     curve, decision = context.costs(), decide(context)
     done = None if decision is None else ledger.execute(as_order(decision), "rebalance")
-    wanted = np.zeros(len(held)) if done is None else done.trades / prices
+    wanted = np.zeros(len(held)) if done is None else done.by_asset(len(held))[0] / prices
 
     def cash_left(order: np.ndarray) -> float:
         return float(cash - order @ prices - wealth * curve(order * prices / wealth))

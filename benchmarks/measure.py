@@ -27,7 +27,7 @@ class Figure(NamedTuple):
             met = self.ratio >= self.target if self.target > 0 else self.ratio <= -self.target
             verdict = f"{'≥' if self.target > 0 else '≤'} {abs(self.target):g}{'' if met else ' MISSED'}"
         return (
-            f"| {self.what} | {self.ours} | {self.other} | {self.ratio:,.{2 if self.ratio < 10 else 0}f} | {verdict} |"
+            f"| {self.what} | {self.ours} | {self.other} | {self.ratio:,.{2 if self.ratio < 20 else 0}f} | {verdict} |"
         )
 
 

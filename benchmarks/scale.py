@@ -31,7 +31,11 @@ def length() -> Iterator[Figure]:
         def backtest(data=data) -> None:
             run(data, MeanVariance(), costs=LinearCost(0.001), rebalance="daily", progress=False)
 
-        times.append(best_time(backtest, 5))
+        # Ten short runs in a row, so that both timings are as exposed to the machine's noise.
+        repeats = 25_200 // bars
+        times.append(
+            best_time(lambda repeats=repeats, backtest=backtest: [backtest() for _ in range(repeats)]) / repeats
+        )
         tracemalloc.start()
         backtest()
         peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)

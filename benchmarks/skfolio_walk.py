@@ -2,10 +2,12 @@
 
 import sys
 import time
+import warnings
 
 import pandas as pd
 from skfolio.optimization import MeanRisk, ObjectiveFunction
 
+warnings.simplefilter("ignore")
 returns = pd.read_csv(sys.argv[1], index_col=0, parse_dates=True)
 model = MeanRisk(
     objective_function=ObjectiveFunction.MAXIMIZE_UTILITY, risk_aversion=2.5, transaction_costs=0.001 / 252

@@ -103,13 +103,14 @@ def methods() -> Iterator[Figure]:
     """One call of `min_risk` on 20 real assets, with a return floor that binds."""
     returns = panel(30).prices.iloc[:, :20].pct_change().tail(252)
     problem, floor = (
-        (returns.mean() * 252, returns.cov() * 252, 0.05, LinearCost(RATE)),
+        (returns.mean().to_numpy() * 252, returns.cov().to_numpy() * 252, 0.05, LinearCost(RATE)),
         returns.mean().quantile(0.8) * 252,
     )
     times = {}
     for name in ("active-set", "qp", "conic", "interior-point", "admm", "mip", "sdp"):
         times[name] = best_time(lambda name=name: min_risk(*problem, min_return=floor, method=name), 2)
-        yield slower(f"{name} against active-set, 20 assets", times[name], times["active-set"])
+        if name != "active-set":
+            yield slower(f"{name} against active-set, 20 assets", times[name], times["active-set"])
 
 
 def interior_point() -> Iterator[Figure]:

@@ -7,7 +7,7 @@ from datafeeds.dates import local_dates
 from datafeeds.errors import DataError, listing
 
 
-def tidy(table: pd.DataFrame | pd.Series, where: str) -> pd.DataFrame:
+def tidy(table: pd.DataFrame | pd.Series, where: str, copy: bool = True) -> pd.DataFrame:
     """A float frame with text labels and one row a date, ascending."""
     frame = table.to_frame() if isinstance(table, pd.Series) else table
     if not isinstance(frame, pd.DataFrame):
@@ -22,7 +22,8 @@ def tidy(table: pd.DataFrame | pd.Series, where: str) -> pd.DataFrame:
     if frame.index.hasnans:
         raise DataError(f"{where}: row {int(np.argmax(frame.index.isna())) + 1} has no date.")
     try:
-        values = frame.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        plain = all(kind == np.float64 for kind in frame.dtypes)
+        values = frame.to_numpy(copy=copy) if plain else frame.to_numpy(dtype=float, na_value=np.nan, copy=True)
     except (TypeError, ValueError) as error:
         raise DataError(f"{where}: every value must be a number ({error}).") from None
     clean = pd.DataFrame(values, index=local_dates(frame.index), columns=names, copy=False)

@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from datafeeds.errors import DataError, listing
 from datafeeds.dates import infer_bars_per_year
+from datafeeds.errors import DataError, listing
 from datafeeds.reading import names
 from datafeeds.reading.datetext import is_date, parse_dates
 from datafeeds.reading.numbers import Numbers

@@ -101,7 +101,7 @@ class GroupLimits(Constraint, name="groups"):
             check_known(list(group_of), inputs.assets, "groups")
         names = sorted(set(group_of.values()))
         for side in (self.lower, self.upper):
-            for name in side.keys() if isinstance(side, Mapping | pd.Series) else ():  # noqa: SIM118
+            for name in side.keys() if isinstance(side, Mapping | pd.Series) else ():
                 if str(name) not in (*names, "*"):
                     raise ConfigError(f"No asset is in the group {name!r}.{suggest(name, names)}")
         members = np.array([group_of.get(asset, "") for asset in inputs.assets])

@@ -116,6 +116,7 @@ class Builder:
             not isinstance(literal(text), str)
             or not (kind is PiecewiseLinearCost or _by_asset(first.type))
             or "#" in text
+            or not Path(text).suffix
         ):
             return {}
         table = load_by_asset(self.path(text), **self.reading)

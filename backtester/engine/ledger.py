@@ -35,9 +35,15 @@ class Execution(NamedTuple):
     bought: float
     sold: float
     cost: float
-    trades: np.ndarray
-    costs: np.ndarray
+    traded: np.ndarray
+    """A row for each asset traded: its position in the assets, the trade and its cost."""
     details: Mapping[str, Any] | None
+
+    def by_asset(self, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """Trades and costs, in currency."""
+        trades, costs = spread = np.zeros((2, size))
+        spread[:, self.traded[:, 0].astype(int)] = self.traded[:, 1:].T
+        return trades, costs
 
 
 @compiled
@@ -76,22 +82,25 @@ def _book(
     parts: np.ndarray,
     totals: np.ndarray,
 ) -> tuple[np.ndarray, float, float, float, float]:
-    """Turn `trades` into currency and apply them; returns costs by asset and sums: held, bought, sold, paid."""
-    costs = np.zeros(len(trades))
-    value = bought = sold = 0.0
+    """Apply `trades` in currency; returns the rows of an Execution, and sums: held, bought, sold, paid."""
+    traded, count = np.empty((np.count_nonzero(trades), 3)), 0
+    value = bought = sold = paid = 0.0
     for i in range(len(trades)):
         if trades[i] != 0.0:
+            cost = 0.0
             for term in range(len(part_of_term)):
-                cost = term_cost(curve, term, i, trades[i])[0] * wealth
-                parts[part_of_term[term]] += cost
-                costs[i] += cost
+                part = term_cost(curve, term, i, trades[i])[0] * wealth
+                parts[part_of_term[term]] += part
+                cost += part
             closes = abs(trades[i] + holdings[i] / wealth) <= 1e-14 * abs(trades[i])
-            trades[i] = -holdings[i] if closes else trades[i] * wealth
-            holdings[i] += trades[i]
-            bought, sold = bought + max(trades[i], 0.0), sold + max(-trades[i], 0.0)
-            _attribute(totals, i, 0.0, costs[i], wealth)
+            trade = -holdings[i] if closes else trades[i] * wealth
+            holdings[i] += trade
+            bought, sold, paid = bought + max(trade, 0.0), sold + max(-trade, 0.0), paid + cost
+            _attribute(totals, i, 0.0, cost, wealth)
+            traded[count, 0], traded[count, 1], traded[count, 2] = i, trade, cost
+            count += 1
         value += holdings[i]
-    return costs, value, bought, sold, costs.sum()
+    return traded, value, bought, sold, paid
 
 
 class Ledger:
@@ -171,7 +180,7 @@ class Ledger:
         if b"\0" in movable.tobytes():  # as `not movable.all()`, in a tenth of the time
             self._note_skipped(wanted if weights is None else wanted - weights, movable)
         parts = self.cost_parts[self.bar - self.first]
-        costs, value, bought, sold, paid = _book(
+        traded, value, bought, sold, paid = _book(
             curve, self.costs.part_of_term, trades, wealth, self.holdings, parts, self.by_asset
         )
         if weights is None and not bought and (wanted[movable] > DUST).any():
@@ -179,7 +188,7 @@ class Ledger:
         if bought or sold:
             self.cash = cash * wealth
             self.wealth = value + self.cash
-        self.executions.append(Execution(self.bar, reason, wealth, bought, sold, paid, trades, costs, order.details))
+        self.executions.append(Execution(self.bar, reason, wealth, bought, sold, paid, traded, order.details))
         return self.executions[-1]
 
     def _vector(self, values: PerAsset) -> np.ndarray:

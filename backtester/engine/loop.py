@@ -43,7 +43,7 @@ class EventLoop:
             Funding: self._funding,
             Close: self._close,
         }
-        queue = self.queue
+        queue, self._fills_are_heard = self.queue, any(issubclass(Fill, kind) for kind in subscribers)
         queue.push(self.first, Market(self._dates[self.first]))
         for event in events:
             queue.schedule(event)
@@ -127,7 +127,8 @@ class EventLoop:
             self._anchor = ledger.holdings / ledger.wealth
         if done.bought or done.sold:
             self._from_cash, self._unfunded = False, None
-            self.queue.push(ledger.bar, Fill(event.date, done.trades, done.costs, ledger.wealth))
+            if self._fills_are_heard:
+                self.queue.push(ledger.bar, Fill(event.date, *done.by_asset(len(ledger.holdings)), ledger.wealth))
 
     def _funding(self, event: Funding) -> None:
         proportions, ledger = self._unfunded, self.ledger

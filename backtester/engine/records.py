@@ -62,18 +62,16 @@ def _bars(ledger: Ledger, dates: pd.DatetimeIndex) -> pd.DataFrame:
 
 def _trades(ledger: Ledger) -> pd.DataFrame:
     executions = ledger.executions
-    traded = [done.trades.nonzero()[0] for done in executions]
-    counts = np.array([len(columns) for columns in traded], dtype=int)
-    pairs = list(zip(executions, traded, strict=True))
-    value = np.concatenate([np.empty(0), *(done.trades[columns] for done, columns in pairs)])
+    counts = np.array([len(done.traded) for done in executions], dtype=int)
+    assets, value, cost = np.concatenate([np.empty((0, 3)), *(done.traded for done in executions)]).T
     bars = np.repeat(np.array([done.bar for done in executions], dtype=int), counts)
     return pd.DataFrame(
         {
             "date": ledger.tape.dates[bars],
-            "asset": ledger.tape.data.prices.columns.take(np.concatenate([np.empty(0, dtype=int), *traded])),
+            "asset": ledger.tape.data.prices.columns.take(assets.astype(int)),
             "value": value,
             "fraction": value / np.repeat([done.wealth for done in executions], counts),
-            "cost": np.concatenate([np.empty(0), *(done.costs[columns] for done, columns in pairs)]),
+            "cost": cost,
         }
     )
 

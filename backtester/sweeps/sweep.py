@@ -108,10 +108,16 @@ def _run_all(
         finished = workers.on_cluster(data, left, scheduler)
     else:
         finished = workers.in_processes(data, left, count) if count > 1 else workers.in_this_process(data, left)
+    unsaved, sound = dict[str, Result](), bool(outcomes)
     with progress_bar(f"{len(left)} backtests", len(left), progress) as advance, closing(finished):
         for job, outcome in finished:
             outcomes[job.key] = outcome
             if folder is not None and isinstance(outcome, Result):
-                outcome.save(run_folder(folder, job.key))
+                unsaved[job.key] = outcome
+                # Until a run of the grid itself succeeds, the sweep may be a mistake that should leave nothing behind.
+                sound = sound or job.whole
+                while sound and unsaved:
+                    key, result = unsaved.popitem()
+                    result.save(run_folder(folder, key))
             advance()
     return {key: outcomes[key] for key in distinct}

@@ -74,7 +74,9 @@ def panel_of(table: Table, flags: bool = False) -> Panel:
     def frame(field: str) -> pd.DataFrame:
         chosen = [(i, asset) for i, (asset, name) in zip(values, pairs, strict=True) if name == field]
         data = np.array([read(i, field) for i, _ in chosen]).T
-        return tidy(pd.DataFrame(data, table.dates, [asset for _, asset in chosen], copy=False), table.where)
+        return tidy(
+            pd.DataFrame(data, table.dates, [asset for _, asset in chosen], copy=False), table.where, copy=False
+        )
 
     return Panel(table, layout, list(dict.fromkeys(field for _, field in pairs)), frame)
 
@@ -140,6 +142,6 @@ def _long(table: Table, labels: int, values: Sequence[int], read: Callable[[int,
     def frame(field: str) -> pd.DataFrame:
         data = np.full((len(slots), len(assets)), np.nan)
         data[rows, asset_codes] = read(by_field[field], field) if by_field else 1.0
-        return tidy(pd.DataFrame(data, dates[slots % len(dates)], assets, copy=False), table.where)
+        return tidy(pd.DataFrame(data, dates[slots % len(dates)], assets, copy=False), table.where, copy=False)
 
     return Panel(table, "long", list(by_field) or [_SOLE], frame)

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from functools import lru_cache
 
 # Within a role, the earlier name is preferred.
 _ROLES = {
@@ -37,10 +36,9 @@ _KNOWN = {key(name): (role, rank) for role, names in _ROLES.items() for rank, na
 FIELDS = ("adjusted", "close", "return", "volume", "dividend", "split", "other")
 
 
-@lru_cache(maxsize=4096)
 def role(name: str) -> str:
     """Empty for a name that means nothing here, such as a ticker."""
-    return _KNOWN.get(key(name), ("", 0))[0]
+    return "" if name[-1:].isdigit() else _KNOWN.get(key(name), ("", 0))[0]
 
 
 def best(names: list[str], wanted: str) -> int | None:

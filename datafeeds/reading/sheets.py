@@ -91,11 +91,12 @@ def _delimited(where: str, data: bytes, options: Options) -> Sheet:
     head: list[list[str]] = []
     for row in itertools.islice(_rows(data, separator, where), HEAD_ROWS):
         # Past the header, the first cells are enough to tell what a row is.
-        head.append([_clean(cell) for cell in (row if len(head) < 40 or len(row) < 40 else row[:40])])
+        is_data = len(row) > 40 and len(head) > 3 and row[0][:1].isdigit()
+        head.append([_clean(cell) for cell in (row[:40] if is_data or len(head) >= 40 else row)])
 
     def body(first: int) -> list[pa.Array]:
         width = len(next(itertools.islice(_rows(data, separator, where), first, None)))
-        if separator != " " and b' "' not in data:
+        if separator != " " and not (b'"' in data and b' "' in data):
             with suppress(pa.ArrowInvalid):
                 return _even_columns(data, separator, first, width)
         return _columns(itertools.islice(_rows(data, separator, where), first, None), where)

@@ -98,6 +98,8 @@ def _find_dates(sheet: Sheet, date_format: str | None) -> tuple[int, int]:
         ]
         begun = found if position in named else begun
         rows[position] = [i for i in found if begun and i >= begun[0]] or (found if len(found) > 1 else [])
+        if position in named and len(rows[position]) > len(head) / 2:
+            break
     most = max(map(len, rows.values()))
     if not most:
         across = any(sum(is_date(cell, date_format, False) for cell in row) > 2 for row in head[:10])
@@ -126,7 +128,7 @@ def _header(sheet: Sheet, position: int, first: int, width: int) -> list[list[st
         rows
         and sheet.header_rows is None
         and position == 0
-        and len(rows[-1]) == len(sheet.head[first]) - 1
+        and len(rows[-1]) == len(sheet.head[first]) - 1 == width - 1
         and names.role(rows[-1][0]) != "date"
         and sheet.head[first][-1]
     ):

@@ -72,7 +72,7 @@ class Barrier:
 
     def run(self) -> None:
         """Go as far as the iteration can; the crossover takes over from wherever that is."""
-        for self.iterations in range(1, _ROUNDS + 1):  # noqa: B020
+        for self.iterations in range(1, _ROUNDS + 1):
             try:
                 newton = _Newton(self)
             except (np.linalg.LinAlgError, RuntimeError):

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import ClassVar, TypeAlias
 
-from strategies.optimize.errors import InfeasibleError, SolverError
 from backtester.components import Component
+from strategies.optimize.errors import InfeasibleError, SolverError
 from strategies.optimize.goals import NOMINAL, TRADE_OFF
 from strategies.optimize.limits import CostCap, LargestCap, TrackingCap
 from strategies.optimize.problem import Answer, BlendSolver, Problem

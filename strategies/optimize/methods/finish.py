@@ -27,7 +27,7 @@ def broken(problem: Problem, answer: Answer) -> list[str]:
     names = [limit.name for limit, slack in problem.mandate.slacks(problem, answer) if slack < -TOLERANCE]
     if (answer.trades != problem.mandate.box[2, :-1])[~problem.mandate.free].any():
         names.append("the assets that cannot trade")
-    return names + [problem.goal.limit] * (problem.goal.slack(problem, answer) < -TOLERANCE)
+    return [*names, problem.goal.limit] if problem.goal.slack(problem, answer) < -TOLERANCE else names
 
 
 def at_true_cost(problem: Problem, positions: np.ndarray) -> np.ndarray:

@@ -123,7 +123,7 @@ def solve_continuous(program: Any, tolerances: tuple[float, ...] = _TOLERANCES) 
     """Solve with Clarabel. It may stop at a hundred times the tolerance, but no further from it."""
     for tolerance in tolerances:
         names = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
-        settings = {name: tolerance for name in names} | {f"reduced_{name}": 100 * tolerance for name in names}
+        settings = dict.fromkeys(names, tolerance) | {f"reduced_{name}": 100 * tolerance for name in names}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
             try:
