@@ -54,7 +54,7 @@ class StoredFolder:
     def __init__(self, folder: str | os.PathLike[str], kind: str | None = None) -> None:
         self.path = Path(folder)
         manifest = _read_manifest(self.path)
-        self.kind, self.content, self.files = manifest.get("kind"), manifest.get("content"), manifest["files"]
+        self.kind, self.files, self.content = manifest.get("kind"), manifest["files"], manifest.get("content", {})
         if manifest.get("content_sha256") != _content_digest(self.content):
             raise StorageError(f"{self.path} is damaged: {MANIFEST} was changed after it was saved.")
         if kind is not None and self.kind != kind:

@@ -84,15 +84,15 @@ def trade_list(
     notes = tuple(
         f"{kind.capitalize()}: {asset}{': ' * bool(asset)}{message}" for _, kind, asset, message in ledger.notices
     )
-    risks = (_volatility(decide, context, weights) for weights in (before, after))
     return TradeList(
         context.date,
         orders.sort_values("value"),
         wealth,
         float(paid.sum()),
         cash_left(order),
-        *risks,
-        warnings=market.warnings + notes,
+        _volatility(decide, context, before),
+        _volatility(decide, context, after),
+        market.warnings + notes,
     )
 
 

@@ -18,7 +18,8 @@ _WIDE = """
 from backtester import LinearCost, run
 from datafeeds import synthetic_market
 from strategies import MeanVariance
-result = run(synthetic_market(3000, 5040), MeanVariance(covariance="factor"), costs=LinearCost(0.001), rebalance="weekly")
+data = synthetic_market(3000, 5040)
+result = run(data, MeanVariance(covariance="factor"), costs=LinearCost(0.001), rebalance="weekly")
 assert result.notices.empty
 """
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from datetime import datetime
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -54,7 +55,8 @@ def load_rates(
     rates = table[column or table.columns[0]].dropna()
     if unit is None and not marked and not rates.abs().max() > 0.5:
         raise DataError(
-            f"{where}: rates such as {rates.max():g} are ambiguous. Pass unit (--cash-rate-unit): {listing(RATE_UNITS)}."
+            f"{where}: rates such as {rates.max():g} are ambiguous. Pass unit (--cash-rate-unit): "
+            f"{listing(RATE_UNITS)}."
         )
     if unit not in (None, *RATE_UNITS):
         raise DataError(f"unit must be one of {listing(RATE_UNITS)}, got {unit!r}.")
@@ -71,7 +73,8 @@ def load_by_asset(source: Source, **reading: str | None) -> pd.DataFrame:
     index = pd.Index(_texts(columns.pop(labels)), name=header.pop(labels) or "asset")
     if index.has_duplicates or "" in index:
         raise DataError(
-            f"{sheet.where}: each row needs a name of its own, but {listing(map(repr, index[index.duplicated() | (index == '')]))} does not."
+            f"{sheet.where}: each row needs a name of its own, "
+            f"but {listing(map(repr, index[index.duplicated() | (index == '')]))} does not."
         )
 
     def place(column: int, row: int) -> str:
@@ -113,7 +116,7 @@ def _plain_table(source: Source, options: Options) -> tuple[Sheet, list[str], li
     if top + (not headless) >= len(sheet.head):
         raise DataError(f"{sheet.where}: there are no rows under the header.")
     columns = sheet.body(top + (not headless))
-    filled = sum(pc.cast(column.is_valid(), pa.int32()).to_numpy() for column in columns)
+    filled = np.sum([column.is_valid().to_numpy(zero_copy_only=False) for column in columns], axis=0)
     last = max((filled > 1).nonzero()[0], default=-1)
     if last < 0:
         raise DataError(f"{sheet.where}: there are no rows under the header.")

@@ -40,7 +40,7 @@ def download(source: str, offline: bool) -> MarketData:
     tickers = list(dict.fromkeys(source[len(PREFIX) :].upper().replace(",", " ").split()))
     if not tickers:
         raise DataError("Name the tickers, as in yahoo:SPY,TLT,GLD.")
-    histories, failures, notes = {}, [], []
+    histories, failures, notes = {}, [], list[str]()
     for position, ticker in enumerate(tickers):
         try:
             histories[ticker] = _history(ticker, offline, notes)

@@ -95,7 +95,10 @@ def trading_section(result: Result, summary: pd.Series, points: int) -> Section:
         "value": ("Value", formats.whole),
         "cost": ("Cost", formats.whole),
     }
-    average = f"{formats.whole(summary['total_cost'])} in all, {formats.basis_points(summary['cost_per_traded'])} of the value traded."
+    average = (
+        f"{formats.whole(summary['total_cost'])} in all, "
+        f"{formats.basis_points(summary['cost_per_traded'])} of the value traded."
+    )
     y = plot.axis("%", rangemode="tozero")
     blocks = [
         Chart("Turnover per rebalance", plot.figure([each], y, height=240), note="One-way, without the first purchase.")

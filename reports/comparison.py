@@ -13,7 +13,7 @@ from datafeeds.errors import listing
 from reports import grid_charts
 from reports.findings import findings, points
 from reports.page import Bullets, Page, Section, Table, facts_table, frame_table
-from reports.tearsheet import CONVENTIONS, run_page, shared_facts, tiles
+from reports.tearsheet import CONVENTIONS, run_page, shared_facts, strategy_name, tiles
 
 _MOST_LINKED = 150
 _COLUMNS = {
@@ -42,10 +42,13 @@ def comparison_page(comparison: Comparison, title: str | None) -> Page:
         *_analysis(comparison),
         Section("Set-up", [setup, Bullets("Conventions", [*_methods(comparison), *CONVENTIONS])]),
     ]
-    dates, strategies = longest.ledger.index, ranked["strategy"].str.partition("(")[0].unique()
+    dates, strategies = longest.ledger.index, dict.fromkeys(map(strategy_name, comparison.results.values()))
     return Page(
         title or "Comparison of backtests",
-        f"{len(ranked)} runs of {listing(strategies, 3)} · {len(longest.assets)} assets · {formats.day(dates[0])} to {formats.day(dates[-1])}",
+        (
+            f"{len(ranked)} runs of {listing(strategies, 3)} · {len(longest.assets)} assets · "
+            f"{formats.day(dates[0])} to {formats.day(dates[-1])}"
+        ),
         findings(comparison),
         sections,
         tiles(ranked.loc[comparison.best]) if comparison.best else (),
@@ -118,7 +121,10 @@ def _methods(comparison: Comparison) -> list[str]:
     return [
         f"Intervals come from {statistics.RESAMPLES:,} resamples in blocks of {length} bars, the same for all runs. "
         "They do not allow for picking the best afterwards; the deflated Sharpe ratio does.",
-        "The break-even cost is the rate per value traded at which a run and the baseline, making the same trades, grow alike.",
+        (
+            "The break-even cost is the rate per value traded at which a run and the baseline, "
+            "making the same trades, grow alike."
+        ),
     ]
 
 

@@ -38,7 +38,8 @@ def findings(comparison: Comparison) -> list[str]:
     if np.isfinite(deflated := comparison.deflated_sharpe) and len(others):
         chance = "over 99%" if deflated > 0.99 else whole_percent(deflated)
         sentences.append(
-            f"Allowing for the number of set-ups tried, the chance that its true Sharpe ratio is above zero is {chance}."
+            "Allowing for the number of set-ups tried, "
+            f"the chance that its true Sharpe ratio is above zero is {chance}."
         )
     return sentences + trouble
 
@@ -50,7 +51,8 @@ def _against_others(best: pd.Series, others: pd.DataFrame) -> str:
     second, which = rivals.loc[rivals["sharpe"].idxmax()], " under the same costs" * (0 < len(alike) < len(others))
     low, high = -second["sharpe_gap_high"], -second["sharpe_gap_low"]
     sentence = (
-        f"Its lead over the next{which}, “{second.name}”, is {decimal(-second['sharpe_gap'])} in Sharpe ratio (95% interval "
+        f"Its lead over the next{which}, “{second.name}”, "
+        f"is {decimal(-second['sharpe_gap'])} in Sharpe ratio (95% interval "
         f"{signed_decimal(low)} to {signed_decimal(high)}), which is {_verdict(low, high)}."
     )
     return sentence + f" It is clearly ahead of {clear or 'none'} of the other {len(others)}." * (len(others) > 1)
@@ -58,10 +60,9 @@ def _against_others(best: pd.Series, others: pd.DataFrame) -> str:
 
 def _edge(best: pd.Series, prefix: str, other: str) -> str:
     edge, low, high = (best[f"{prefix}_edge{end}"] for end in ("", "_low", "_high"))
-    return (
-        f"It earned {decimal(abs(100 * edge))} points a year {'more' if edge >= 0 else 'less'} than {other} "
-        f"({points(low)} to {points(high)}, {_verdict(low, high)})."
-    )
+    size = f"{decimal(abs(100 * edge))} points a year {'more' if edge > 0 else 'less'} than"
+    size = size if abs(edge) >= 5e-5 else "the same as"
+    return f"It earned {size} {other} ({points(low)} to {points(high)}, {_verdict(low, high)})."
 
 
 def _awareness(table: pd.DataFrame) -> str:

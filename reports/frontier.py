@@ -101,15 +101,15 @@ def _trades_chart(trades: pd.DataFrame, volatilities: pd.Index) -> Chart:
         [1, plot.BLUE],
     ]
     reach = float(np.abs(shown.to_numpy()).max()) or 1.0
-    heat = {"type": "heatmap", "x": plot.numbers(volatilities, 8), "y": plot.places(shown.columns.astype(str))}
-    heat |= {
+    heat = {
+        "type": "heatmap",
+        "x": plot.numbers(volatilities, 8),
+        "y": plot.places(shown.columns.astype(str)),
         "z": [plot.numbers(shown[asset]) for asset in shown],
         "zmin": -reach,
         "zmax": reach,
         "colorscale": scale,
         "ygap": 1,
-    }
-    heat |= {
         "colorbar": {"tickformat": ".0%", "thickness": 10, "outlinewidth": 0},
         "hovertemplate": "%{y}: %{z:+.2%}<extra></extra>",
     }

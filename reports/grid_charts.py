@@ -1,6 +1,7 @@
 """The charts and heat maps of a comparison."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -73,7 +74,7 @@ def frequency_charts(table: pd.DataFrame) -> Iterator[Chart]:
     returns, luck = [], []
     for position, (family, runs) in enumerate(shown):
         runs, color, name = runs.set_index("rebalance").reindex(order), plot.colour(position), family or "Net"
-        group = {"legendgroup": str(position)}
+        group: dict[str, Any] = {"legendgroup": str(position)}
         returns.append(plot.dotted(runs["cagr"], name, position, **group))
         returns.append(
             plot.line(
@@ -82,7 +83,7 @@ def frequency_charts(table: pd.DataFrame) -> Iterator[Chart]:
         )
         if "luck_cagr_low" in runs:
             low, high = (runs[f"luck_cagr_{end}"].fillna(runs["cagr"]) for end in ("low", "high"))
-            band = {"width": 0, "showlegend": False, **group}
+            band: dict[str, Any] = {"width": 0, "showlegend": False, **group}
             luck.append(plot.line(low, f"{name}, worst day", color, **band))
             luck.append(
                 plot.line(
@@ -161,7 +162,8 @@ def interval_chart(table: pd.DataFrame, column: str, title: str, form: str, note
         if chosen.any()
     ]
     names = plot.places(runs.index)
-    short = [plot.inert(name if len(name) <= 34 else f"{name[:14]}…{name[-19:]}") for name in runs.index]
+    short = [plot.wrapped(name, 32) for name in runs.index]
+    pitch = 22 + 14 * max(name.count("<br>") for name in short)
     y = plot.axis(
         "category",
         categoryorder="array",
@@ -171,7 +173,9 @@ def interval_chart(table: pd.DataFrame, column: str, title: str, form: str, note
         tickfont={"size": 11},
     )
     x = plot.axis(form, zerolinecolor=plot.GREY, rangemode="tozero")
-    return Chart(title, plot.figure(traces, y, x, 90 + 22 * len(runs), hovermode="closest", showlegend=True), note=note)
+    return Chart(
+        title, plot.figure(traces, y, x, 90 + pitch * len(runs), hovermode="closest", showlegend=True), note=note
+    )
 
 
 def path_charts(comparison: Comparison, table: pd.DataFrame) -> Iterator[Chart]:

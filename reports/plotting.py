@@ -1,6 +1,7 @@
 """Plotly figures as plain dictionaries, in one style. Users' text is escaped here and nowhere else."""
 
 import html
+import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -18,6 +19,11 @@ Trace = dict[str, Any]
 def inert(text: object) -> str:
     """Plotly reads tags in names and labels."""
     return html.escape(str(text), quote=False)
+
+
+def wrapped(text: object, width: int = 42) -> str:
+    """A name that fits a phone's legend."""
+    return "<br>".join(map(inert, textwrap.wrap(str(text), width)))
 
 
 def colour(position: int) -> str:
@@ -55,7 +61,7 @@ def line(series: pd.Series, name: str, color: str, *, width: float = 1.6, dash: 
     return {
         "type": "scatter",
         "mode": "lines",
-        "name": inert(name),
+        "name": wrapped(name),
         "x": places(series.index),
         "y": numbers(series),
         "line": style,
@@ -80,7 +86,7 @@ def dotted(series: pd.Series, name: str, position: int, **more: Any) -> Trace:
 def bars(series: pd.Series, name: str, color: str, **more: Any) -> Trace:
     return {
         "type": "bar",
-        "name": inert(name),
+        "name": wrapped(name),
         "x": places(series.index),
         "y": numbers(series),
         "marker": {"color": color},
@@ -98,7 +104,7 @@ def whiskers(middle: pd.Series, low: pd.Series, high: pd.Series) -> dict[str, An
 
 def axis(form: str = "", title: str = "", **more: Any) -> dict[str, Any]:
     """`form` is "%", "amount", "number", "category", or empty for dates."""
-    formats = {
+    formats: dict[str, dict[str, Any]] = {
         "%": {"tickformat": ".2~%", "hoverformat": ".2%"},
         "amount": {"tickformat": "~s", "hoverformat": ",.0f"},
         "number": {"hoverformat": ".2f"},

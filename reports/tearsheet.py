@@ -39,13 +39,17 @@ def run_page(result: Result, title: str | None, points: int = 2400) -> Page:
             ],
         ),
     ]
-    name, dates = labels["strategy"].partition("(")[0], result.ledger.index
+    name, dates = strategy_name(result), result.ledger.index
     subtitle = (
         f"{name} · {labels['costs']} · {labels['rebalance']} · {formats.day(dates[0])} to {formats.day(dates[-1])}"
     )
     return Page(
         title or f"{name} backtest", subtitle, _lead(result, summary), sections, tiles(summary), result.warnings
     )
+
+
+def strategy_name(result: Result) -> str:
+    return result.config["labels"]["strategy"].partition("(")[0]
 
 
 def tiles(figures: pd.Series) -> list[tuple[str, str, str]]:
@@ -65,7 +69,10 @@ def tiles(figures: pd.Series) -> list[tuple[str, str, str]]:
 def _lead(result: Result, summary: pd.Series) -> list[str]:
     start, flows = formats.whole(result.config["initial_wealth"]), result.ledger["flow"].sum()
     added = f", with net deposits of {formats.whole(flows)}," if flows else ""
-    sentence = f"{start}{added} became {formats.whole(summary['final_wealth'])} after costs: {formats.percent(summary['cagr'])} a year"
+    sentence = (
+        f"{start}{added} became {formats.whole(summary['final_wealth'])} after costs: "
+        f"{formats.percent(summary['cagr'])} a year"
+    )
     if "benchmark_cagr" in summary:
         sentence += f", against {formats.percent(summary['benchmark_cagr'])} for {result.config['labels']['benchmark']}"
     ruin = [
@@ -101,7 +108,7 @@ def _own_facts(result: Result) -> list[tuple[str, str]]:
         for name, value in config["strategy"].items()
         if name not in ("type", "code") and value not in (None, [])
     }
-    facts = [("Strategy", labels["strategy"].partition("(")[0])]
+    facts = [("Strategy", strategy_name(result))]
     facts += [
         ({"costs": "assumed costs"}.get(name, name).replace("_", " ").capitalize(), _setting(value))
         for name, value in settings.items()
@@ -125,6 +132,9 @@ def shared_facts(result: Result) -> list[tuple[str, str]]:
         ("Cash rate", formats.percent(rate) if isinstance(rate, float) else "by date"),
         (
             "Delisting",
-            f"cash after {config['delist_after']} bars without a quote, less {formats.whole_percent(config['delist_haircut'])}",
+            (
+                f"cash after {config['delist_after']} bars without a quote, "
+                f"less {formats.whole_percent(config['delist_haircut'])}"
+            ),
         ),
     ]

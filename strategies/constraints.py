@@ -71,7 +71,7 @@ class Bounds(Constraint, name="bounds"):
         )
         if (floor > ceiling).any():
             raise ConfigError(
-                f"The lower bound of {inputs.assets[np.argmax(floor > ceiling)]} is above its upper bound."
+                f"The lower bound of {inputs.assets[int(np.argmax(floor > ceiling))]} is above its upper bound."
             )
         unset = np.full(len(floor), np.nan)
         lower = Box(f"lower bound {_percent(self.lower)}", floor, unset, default=not np.nan_to_num(floor).any())

@@ -40,7 +40,7 @@ class Setup:
             raise ConfigError(
                 "Name the prices: a file, a folder, yahoo:SPY,TLT or sample:, or source under [data] in --config."
             )
-        files = {
+        files: dict[str, Any] = {
             name: self.build.path(given[name])
             for name in ("source", "volume", "close", "benchmark", "membership")
             if name in given

@@ -88,7 +88,8 @@ class Builder:
         order = kind.shorthand or [name for name, item in fields.items() if not item.kw_only]
         if len(unnamed) > len(order):
             raise ConfigError(
-                f"it takes {len(order)} unnamed values ({listing(order) or 'none'}), got {len(unnamed)}. Name the others."
+                f"it takes {len(order)} unnamed values ({listing(order) or 'none'}), got {len(unnamed)}. "
+                "Name the others."
             )
         if list(fields) == ["weights"] and named and "weights" not in named:
             named = {"weights": named}
@@ -97,7 +98,8 @@ class Builder:
         for name in named:
             if name not in fields or name in given:
                 raise ConfigError(
-                    f"{name!r} is not a setting, or is given twice. It has {listing(fields, 20) or 'none'}.{suggest(name, fields)}"
+                    f"{name!r} is not a setting, or is given twice. "
+                    f"It has {listing(fields, 20) or 'none'}.{suggest(name, fields)}"
                 )
         whole = self._whole_table(kind, fields, unnamed[0]) if len(unnamed) == 1 else {}
         values = whole | {
@@ -144,7 +146,11 @@ class Builder:
             )
         if name in _KINDS and spec != "auto" and (isinstance(spec, str) or (isinstance(spec, dict) and "type" in spec)):
             is_file = isinstance(spec, str) and name in ("mean", "covariance") and re.search(r"\.[A-Za-z]+$", spec)
-            return self._forecasts(name, spec.removeprefix("table:")) if is_file else self.component(_KINDS[name], spec)
+            return (
+                self._forecasts(name, str(spec).removeprefix("table:"))
+                if is_file
+                else self.component(_KINDS[name], spec)
+            )
         value = spec if annotation is str else literal(spec)
         if isinstance(value, str) and annotation is pd.DataFrame:
             return load_table(self.path(value), **self.reading)

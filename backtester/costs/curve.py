@@ -1,6 +1,6 @@
 """A cost model as arrays: over a whole run (CostSchedule), and on one date (CostCurve)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -45,14 +45,6 @@ class CostCurve:
         """The cost of trades, both as fractions of wealth."""
         return settlement.total_cost(self.arrays, np.array(trades, dtype=float))
 
-    def subset(self, columns: np.ndarray) -> "CostCurve":
-        return replace(
-            self,
-            rates=np.ascontiguousarray(self.rates[:, :, columns]),
-            carry=np.append(self.carry[columns], self.carry[-1]),
-            priced=None if self.priced is None else self.priced[columns],
-        )
-
 
 class CostSchedule:
     """A cost model aligned with the assets and dates of a run."""
@@ -82,6 +74,6 @@ class CostSchedule:
                 if wealth is None:
                     raise ConfigError(f"The {term.part} cost depends on the fund's size: pass wealth.")
                 row *= wealth**term.wealth_power
-        priced = np.isfinite(rates).all(axis=(0, 1))
+        priced = np.asarray(np.isfinite(rates).all(axis=(0, 1)))
         rates[:, :, ~priced] = 0.0
         return CostCurve(rates, self._exponents, self._thresholds, self.carry, None if priced.all() else priced)

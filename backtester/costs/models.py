@@ -126,8 +126,8 @@ class PiecewiseLinearCost(CostModel, name="piecewise"):
         return [CostTerm("tiered", buy, sell, threshold=size) for size, buy, sell in tiers]
 
     def __str__(self) -> str:
-        buy, sell = self._tiers("buy"), self._tiers("sell")
-        return f"{len(buy)} tiers, {rate_text(buy[0], sell[0])} to {rate_text(buy[-1], sell[-1])}"
+        buy = self._tiers("buy")
+        return f"tiers {rate_text(buy[0])} to {rate_text(buy[-1])}".replace("by asset to ", "")
 
 
 @dataclass(frozen=True)

@@ -104,7 +104,7 @@ def strategy_axis(strategies: Any, parameters: Mapping[str, Any]) -> dict[str, S
         own = {name: _listed(values, name) for name, values in parameters.items() if name in _fields(strategy)}
         for values in itertools.islice(itertools.product(*own.values()), MOST_RUNS + 1):
             changes = dict(zip(own, values, strict=True))
-            variants.append((str(title), replace(strategy, **changes) if own else strategy))  # type: ignore[type-var]
+            variants.append((str(title), replace(strategy, **changes) if own else strategy))
     varied: dict[tuple[str, type, str], set[str]] = {}
     for title, strategy in variants:
         for name in _fields(strategy):
@@ -114,8 +114,10 @@ def strategy_axis(strategies: Any, parameters: Mapping[str, Any]) -> dict[str, S
         apart = [name for name in _fields(strategy) if len(varied[title, type(strategy), name]) > 1]
         if not apart and not title and len(short := str(strategy)) <= 50 and changed_fields(strategy):
             return short
-        settings = ", ".join(f"{name}={brief(getattr(strategy, name))}" for name in apart)
-        return (title or type(strategy).__name__) + (f"({settings})" if apart else "")
+        settings = ", ".join(f"{name.replace('_', ' ')} {brief(getattr(strategy, name))}" for name in apart)
+        if apart and not title and len({type(other) for _, other in variants}) == 1:
+            return settings
+        return (title or type(strategy).__name__) + (f" ({settings})" if apart else "")
 
     return _by_label([strategy for _, strategy in variants], (label(*variant) for variant in variants))
 

@@ -43,9 +43,10 @@ def interval(samples: np.ndarray) -> np.ndarray:
 
 
 def deflated_sharpe(sharpe: float, bars: int, skew: float, kurtosis: float, trials: int, variance: float) -> float:
-    """The probability that the true Sharpe ratio is positive, for the best of `trials` (Bailey and López de Prado 2014).
+    """The probability that the true Sharpe ratio is positive, for the best of `trials`.
 
-    Sharpe ratios are per bar, `variance` is theirs across the trials, and `kurtosis` is 3 for normal returns.
+    After Bailey and López de Prado (2014). Sharpe ratios are per bar, `variance` is theirs across the trials,
+    and `kurtosis` is 3 for normal returns.
     """
     normal, luck = NormalDist(), 0.0
     if trials > 1:

@@ -167,6 +167,7 @@ def _choose(valid: dict[str, list[datetime]], form: str, texts: Sequence[str], w
         time = " %H:%M:%S"[: 3 * text.count(":") + 3] if ":" in text else ""
         formats = " or ".join(f'"{_ORDERS[order].replace("/", mark).replace("%Y", year)}{time}"' for order in orders)
         raise DataError(
-            f"{where}: dates such as {text!r} are ambiguous: day or month first? Pass date_format (--date-format): {formats}."
+            f"{where}: dates such as {text!r} are ambiguous: day or month first? "
+            f"Pass date_format (--date-format): {formats}."
         )
     return orders[0]

@@ -73,7 +73,9 @@ def panel_of(table: Table, flags: bool = False) -> Panel:
 
     def frame(field: str) -> pd.DataFrame:
         chosen = [(i, asset) for i, (asset, name) in zip(values, pairs, strict=True) if name == field]
-        data = np.array([read(i, field) for i, _ in chosen]).T
+        data = np.empty((len(table.dates), len(chosen)), order="F")
+        for column, (position, _) in zip(data.T, chosen, strict=True):
+            column[:] = read(position, field)
         return tidy(
             pd.DataFrame(data, table.dates, [asset for _, asset in chosen], copy=False), table.where, copy=False
         )

@@ -14,16 +14,18 @@ _MISSING = (
     r"(?i)^([-–—.?*]*|#?n[./]?a\.?( .*)?|<na>|-?nan|nat|nd|nil|null|none|missing|\\n|k\.a\.|"
     r"#(nv|n/d|value!|wert!|div/0!|ref!|num!|name\?)|\p{Sc} *-)$"
 )
-_CURRENCY = r"(?:[A-Z]{0,2}\p{Sc}|USD|EUR|GB[PpX]|CHF|JPY|[CAHNS][AUKZG]D|CNY|INR|[SND][EOK]K|PLN|BRL|ZAR|kr\.?|zł|Fr\.|Rs\.?|円|元)"
+_CODES = "USD|EUR|GBP|GBp|GBX|CHF|JPY|CAD|AUD|HKD|NZD|SGD|CNY|INR|SEK|NOK|DKK|PLN|BRL|ZAR"
+_CURRENCY = rf"(?:[A-Z]?[A-Z]?\p{{Sc}}|{_CODES}|kr\.?|zł|Fr\.|Rs\.?|円|元)"
 _PARTS = (
     rf"^(?P<sign>[-+(]?) *{_CURRENCY}? *(?P<inner>[-+(]?)(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?(?:[eE][-+]?\d+)?)"
     rf" *(?P<unit>%|bps?|[kKMB]|bn|) *{_CURRENCY}? *(?P<tail>[-)]?)$"
 )
 _UNITS = {"%": 1e-2, "bp": 1e-4, "bps": 1e-4, "k": 1e3, "K": 1e3, "M": 1e6, "B": 1e9, "bn": 1e9}
 _TYPED = r"\d\.\d{17}e[-+]\d+"  # a workbook's own number, among text
+_GROUPED = r"\d*|[1-9]\d{0,2}([G' ]\d{3})+|[1-9]\d?(G\d\d)+G\d{3}"  # plain, in thousands, or in lakhs
 _STYLES = {
-    mark: rf"^({_TYPED}|(\d*|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+|[1-9]\d?([{group}]\d\d)+[{group}]\d{{3}})([{mark}]\d*)?([eE][-+]?\d+)?)$"
-    for mark, group in (".,", ",.")
+    mark: rf"^({_TYPED}|({_GROUPED.replace('G', re.escape(group))})([{mark}]\d*)?([eE][-+]?\d+)?)$"
+    for mark, group in zip(".,", ",.", strict=True)
 }
 _FLAGS = {"true": "1", "yes": "1", "y": "1", "x": "1", "wahr": "1", "false": "0", "no": "0", "n": "0", "falsch": "0"}
 _NUMBER_LIKE = re.compile(r"[^\w]*[A-Za-z]{0,3}[^\w]*\d[\d.,'’\s]*([eE][-+]?\d+)?\s*[^\d\s]{0,3}\W*")

@@ -23,6 +23,7 @@ from datafeeds.reading.files import as_utf8
 from datafeeds.reading.options import Options, check_cells
 
 HEAD_ROWS = 200
+_PLAIN = re.compile(r"-?\d+\.\d+")
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
@@ -92,35 +93,40 @@ def _delimited(where: str, data: bytes, options: Options) -> Sheet:
     for row in itertools.islice(_rows(data, separator, where), HEAD_ROWS):
         # Past the header, the first cells are enough to tell what a row is.
         is_data = len(row) > 40 and len(head) > 3 and row[0][:1].isdigit()
-        head.append([_clean(cell) for cell in (row[:40] if is_data or len(head) >= 40 else row)])
+        head.append([_clean(cell) for cell in (row[:40] if is_data else row)])
 
     def body(first: int) -> list[pa.Array]:
-        width = len(next(itertools.islice(_rows(data, separator, where), first, None)))
-        if separator != " " and not (b'"' in data and b' "' in data):
+        row, quoted = next(itertools.islice(_rows(data, separator, where), first, None)), b'"' in data
+        attempts = [] if separator == " " or (quoted and b' "' in data) else [[pa.string()] * len(row)]
+        if separator == "," and not quoted and options.decimal != ",":  # then a point can only be a decimal point
+            attempts.insert(
+                0, [pa.float64() if i and _PLAIN.fullmatch(cell) else pa.string() for i, cell in enumerate(row)]
+            )
+        for types in attempts:
             with suppress(pa.ArrowInvalid):
-                return _even_columns(data, separator, first, width)
+                return _even_columns(data, separator, first, types)
         return _columns(itertools.islice(_rows(data, separator, where), first, None), where)
 
     return Sheet(where, head, body, separator, facts={"format": f"text in {encoding}, {_SEPARATORS[separator]}"})
 
 
-def _even_columns(data: bytes, separator: str, first: int, width: int) -> list[pa.Array]:
+def _even_columns(data: bytes, separator: str, first: int, types: list[pa.DataType]) -> list[pa.Array]:
     """The fast way, for rows of one width."""
     start = 0
     for _ in range(first):
         start = data.index(b"\n", start) + 1
     if any(line.count(b'"') % 2 for line in data[:start].split(b"\n")):
         raise pa.ArrowInvalid("a header cell spans lines")
-    names = [str(position) for position in range(width)]
+    names = [str(position) for position in range(len(types))]
     table = pyarrow.csv.read_csv(
         pa.py_buffer(data)[start:],
-        pyarrow.csv.ReadOptions(column_names=names, block_size=2**24),
+        pyarrow.csv.ReadOptions(column_names=names, block_size=len(data) + 1),
         pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
         pyarrow.csv.ConvertOptions(
-            column_types=dict.fromkeys(names, pa.string()), null_values=[""], strings_can_be_null=True
+            column_types=dict(zip(names, types, strict=True)), null_values=[""], strings_can_be_null=True
         ),
     )
-    return [column.combine_chunks() for column in table.columns]
+    return [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
 
 
 def _columns(rows: Iterable[list[str]], where: str) -> list[pa.Array]:

@@ -43,7 +43,8 @@ def panels(source: Source, name: str, options: Options, flags: bool = False) -> 
                 continue
             if later := [other.facts["sheet"] for other in sheets[sheets.index(sheet) + 1 :] if other.head]:
                 table.notes.append(
-                    f"Sheet {sheet.facts['sheet']} of {sheet.where} was read, not {listing(later)}; sheet (--sheet) picks another."
+                    f"Sheet {sheet.facts['sheet']} of {sheet.where} was read, not {listing(later)}; "
+                    "sheet (--sheet) picks another."
                 )
             yield panel_of(table, flags)
             break

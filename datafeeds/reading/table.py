@@ -175,7 +175,7 @@ def _data_rows(
     """Which rows are data. Blanks, comments and a repeated header are passed over; another table ends this one."""
     filled = np.any([column.is_valid().to_numpy(zero_copy_only=False) for column in columns], axis=0)
     kept, last, titled = dated.copy(), np.flatnonzero(dated)[-1], -9
-    for row in np.flatnonzero(filled & ~dated):
+    for row in np.flatnonzero(filled & ~dated).tolist():
         cells = [str(column[row].as_py() or "").strip() for column in columns]
         text, words = cells[position], sum(map(bool, cells))
         repeats = any(cells[position + 1 :] == level[position + 1 :] for level in header)
@@ -205,6 +205,7 @@ def _matters(position: int, header: list[list[str]], column: pa.Array, sheet: Sh
         row = lines[column.is_valid().to_numpy(zero_copy_only=False).argmax()]
         if any(map(looks_numeric, cells)):
             raise DataError(
-                f"{sheet.where}, row {row}: column {position + 1} has a value but no name in the header. Is a separator out of place?"
+                f"{sheet.where}, row {row}: column {position + 1} has a value but no name in the header. "
+                "Is a separator out of place?"
             )
     return True

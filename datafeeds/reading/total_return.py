@@ -34,7 +34,8 @@ def with_actions(panel: Panel, close: pd.DataFrame, adjusted: bool | None) -> tu
     if adjusted is None and (unsure := hidden & ~stays & (paid > 0).any()).any():
         raise DataError(
             f"{where}: the prices of {listing(close.columns[unsure])} already reflect their splits, so they may "
-            "reflect their dividends too. Pass adjusted=True (--adjusted) if they do, adjusted=False (--unadjusted) if not."
+            "reflect their dividends too. Pass adjusted=True (--adjusted) if they do, "
+            "adjusted=False (--unadjusted) if not."
         )
     if stays.any() and (paid.loc[:, stays] > 0).any(axis=None):
         panel.table.notes.append(
@@ -60,7 +61,8 @@ def check_prices(prices: pd.DataFrame, where: str, percent_signs: bool) -> list[
     )
     if percent_signs or around_zero:
         raise DataError(
-            f'{where}: these look like returns, not prices. Pass kind="returns" for fractions or kind="percent" (--kind).'
+            f"{where}: these look like returns, not prices. "
+            'Pass kind="returns" for fractions or kind="percent" (--kind).'
         )
     if len(prices) >= 30 and len(known) and abs(known.mean() - 1) < 0.05 and known.std() > 0.003:
         steps = np.diff(sample, axis=0)

@@ -39,7 +39,7 @@ def constraint_tuple(constraints: Constraint | Iterable[Constraint]) -> tuple[Co
     given = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
     if not all(isinstance(constraint, Constraint) for constraint in given):
         raise ConfigError(f"constraints must be objects such as Bounds(upper=0.1), got {constraints!r}.")
-    return given  # type: ignore[return-value]
+    return given
 
 
 class Mandate:
@@ -67,7 +67,7 @@ class Mandate:
         size = len(inputs.assets)
         limits = [limit for constraint in constraints for limit in constraint.limits(inputs)]
         boxes = [limit for limit in limits if isinstance(limit, Box)]
-        unset = np.isnan([np.full(size + 1, np.nan), *(box.floor for box in boxes)]).all(axis=0)
+        unset = np.isnan(np.fmax.reduce([np.full(size + 1, np.nan), *(box.floor for box in boxes)]))
         is_cash, nothing = np.arange(size + 1) == size, np.full(size + 1, np.nan)
         if not any(isinstance(limit, Row) and limit.gross for limit in limits):
             limits.append(Box("long only", np.where(unset & ~is_cash, 0.0, np.nan), nothing, default=True))

@@ -50,7 +50,7 @@ class Solver:
             raise ConfigError(f"The method {self._chosen.spec_name} cannot handle {' or '.join(missing)}. {others}")
         if not able:
             raise ConfigError(f"No method handles these together: {', '.join(sorted(features))}.")
-        order = [name for name in ("active-set", "conic") if name in able] or ["mip"]
+        order: list[str] = [name for name in ("active-set", "conic") if name in able] or ["mip"]
         if self._chosen is not None:
             return [self._chosen, *(able[name] for name in order if name != self._chosen.spec_name)]
         if (many_rows or features & SPARSE) and "interior-point" in able:

@@ -98,7 +98,8 @@ def test_strategy_specifications(spec, expected):
 
 def test_run_gives_pythons_result_and_report_writes_it_again(cli, tmp_path):
     printed = cli(
-        "run prices.csv --cost linear:costs.csv --rebalance weekly --risk-aversion 3 --lookback 90 --cash-rate 2% --out one"
+        "run prices.csv --cost linear:costs.csv --rebalance weekly --risk-aversion 3 --lookback 90 "
+        "--cash-rate 2% --out one"
     )
     costs = b.LinearCost({"AAPL": 0.001, "*": 0.0005}, {"AAPL": 0.002, "*": 0.0005})
     table = pd.read_csv("prices.csv", index_col=0, parse_dates=True)
@@ -162,7 +163,10 @@ def test_data_check_says_how_a_file_was_read(cli):
 def test_a_plugin_adds_a_strategy(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(b.Strategy, "registry", dict(b.Strategy.registry))
-    code = "from backtester import Strategy\nclass Apple(Strategy, name='apple'):\n    def rebalance(self, _): return {'AAPL': 1}"
+    code = (
+        "from backtester import Strategy\nclass Apple(Strategy, name='apple'):\n    def rebalance(self, _): "
+        "return {'AAPL': 1}"
+    )
     (tmp_path / "orchard.py").write_text(code)
     cli("run prices.csv --plugin orchard.py --strategy apple --out apple")
     assert b.Result.load("apple").weights["AAPL"].eq(1).all()

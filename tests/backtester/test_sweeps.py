@@ -58,7 +58,7 @@ def test_at_the_break_even_cost_the_edge_is_gone():
 def test_all_runs_share_one_window():
     found = sweep(DATA, [STRATEGY, EqualWeight()], parameters={"lookback": [30, 200, 900]}, jobs=1, offsets=1)
     assert {result.ledger.index[0] for result in found.results.values()} == {DATA.dates[201]}
-    assert "Not enough history" in found.table["error"]["MeanVariance(lookback=900)"] and len(found.results) == 3
+    assert "Not enough history" in found.table["error"]["MeanVariance (lookback 900)"] and len(found.results) == 3
 
 
 def test_processes_give_the_same_table(serial):

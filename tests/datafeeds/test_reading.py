@@ -202,7 +202,9 @@ def test_input_past_the_limits_is_refused(read, monkeypatch, tmp_path):
 
 def test_side_inputs_go_through_the_same_reader(tmp_path):
     texts = {
-        "held": "Holdings\n\nName;Ticker;Shares;Sector\nNestlé SA;NESN;1.200,5;Food\nNational;NA;30;Bank\nEnd of report\n",
+        "held": (
+            "Holdings\n\nName;Ticker;Shares;Sector\nNestlé SA;NESN;1.200,5;Food\nNational;NA;30;Bank\nEnd of report\n"
+        ),
         "rate": "DATE,DTB3\n2021-05-07,4.5\n2021-05-10,.\n",
         "flags": "date,NA,Nestlé\n2021-01-01,yes,FALSE\n2021-05-14,0,1\n",
         "rows": "date,ticker\n2021-01-01,NA\n2021-05-14,Nestlé\n",

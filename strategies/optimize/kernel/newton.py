@@ -108,4 +108,4 @@ def _solve_large(risk: Risk, matrix: np.ndarray, memory: Memory) -> bool:
     theta, weight = scalars.theta, _HESSIAN_WEIGHT / scalars.scale
     with numba.objmode(solved="boolean"):
         solved = solve_working_set(risk, theta, free, diagonal, border, step, weight)
-    return solved
+    return solved  # noqa: RET504  (numba needs the name)

@@ -20,6 +20,9 @@ _TOLERANCES = (1e-11, 1e-9, 1e-8)
 
 
 class ConicModel:
+    before: Any
+    after: Any
+
     def __init__(self, problem: Problem, size: float | None = None, integer: bool = False) -> None:
         self.problem, self.integer, count = problem, integer, len(problem.mu)
         free = cp.Variable() if size is None else 1 / size if problem.goal.scaled else size
