@@ -32,7 +32,7 @@ def findings(comparison: Comparison) -> list[str]:
         span = f"{percent(best['luck_cagr_low'])} to {percent(best['luck_cagr_high'])}"
         sentences.append(f"Depending on the day of the period on which it trades, it earns {span} a year.")
     if pd.notna(best.get("blind_edge")):
-        sentences.append(f"{_edge(best, 'blind', 'the same strategy blind to costs')} {_awareness(table)}".strip())
+        sentences.append(f"{_edge(best, 'blind', 'it would have blind to costs')} {_awareness(table)}".strip())
     if pd.notna(best.get("baseline_edge")):
         sentences.append(_edge(best, "baseline", comparison.config["baseline"]) + _break_even(best["break_even_cost"]))
     if np.isfinite(deflated := comparison.deflated_sharpe) and len(others):

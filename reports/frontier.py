@@ -53,9 +53,13 @@ def frontier_page(frontier: FrontierLike, title: str | None) -> Page:
             for i, count in enumerate(_REBALANCES)
         ]
         repeated = (
-            Chart("Net return by rebalances a year", plot.figure(lines, y, x, 340)) if points["cost"].any() else None
+            Chart(f"Net return by rebalances a year, {name}", plot.figure(lines, y, x, 340))
+            if points["cost"].any()
+            else None
         )
-        sections.append(Section(name, [_trades_chart(frontier.trades.loc[name], points.index), repeated]))
+        sections.append(
+            Section(f"With {name}", [_trades_chart(name, frontier.trades.loc[name], points.index), repeated])
+        )
     tops = frontier.points.groupby(level=0, sort=False).last()
     columns = {
         name: (name.replace("_", " ").capitalize(), formats.percent) for name in ("volatility", "net_return", "cost")
@@ -89,7 +93,7 @@ def frontier_page(frontier: FrontierLike, title: str | None) -> Page:
     )
 
 
-def _trades_chart(trades: pd.DataFrame, volatilities: pd.Index) -> Chart:
+def _trades_chart(name: str, trades: pd.DataFrame, volatilities: pd.Index) -> Chart:
     shown = trades.loc[:, trades.abs().max().rank(ascending=False, method="first") <= _MOST_ASSETS]
     # Colour jumps at zero, so that the smallest trade stands apart from none.
     scale = [
@@ -118,7 +122,7 @@ def _trades_chart(trades: pd.DataFrame, volatilities: pd.Index) -> Chart:
     )
     y, x = plot.axis("category", autorange="reversed", dtick=1), plot.axis("%", "Volatility", showgrid=False)
     return Chart(
-        "Trades along the frontier",
+        f"Trades along the frontier, {name}",
         plot.figure([heat], y, x, max(340, 60 + 15 * shown.shape[1]), hovermode="closest"),
         note=note,
     )

@@ -63,7 +63,12 @@ def _solved(problem: Problem, size: float | None) -> tuple:
             return True  # undecided, so the limit that was left out stays among those named
 
     model = ConicModel(problem, size)
-    loss = model.solve()
+    try:
+        loss = model.solve()
+    except SolverError:
+        if feasible(problem, True):  # limits that only just conflict are easier to tell without the objective
+            raise
+        loss = math.inf
     if math.isinf(loss):
         raise conflict(problem, feasible)
     return model, loss
