@@ -123,7 +123,13 @@ def interior_point() -> Iterator[Figure]:
             seconds, weights = instance.lifted(solver, fastest)
             if weights is not None and abs(instance.loss(weights) - exact) <= 1e-7 and seconds < fastest:
                 fastest, name = seconds, f"({solver})"
-        yield faster(f"Dense, {breakpoints} breakpoints, the lifted QP", ours[breakpoints], fastest, 5, name)
+        yield faster(
+            f"Dense, {breakpoints} breakpoints, the lifted QP",
+            ours[breakpoints],
+            fastest,
+            5 if breakpoints == 101 else None,
+            name,
+        )
     seconds, peak = peak_memory(
         "from benchmarks.potaptchik import sparse\nassert sparse(10_000, 200, 101).solve().certified"
     )

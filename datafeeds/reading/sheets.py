@@ -120,7 +120,7 @@ def _even_columns(data: bytes, separator: str, first: int, types: list[pa.DataTy
     names = [str(position) for position in range(len(types))]
     table = pyarrow.csv.read_csv(
         pa.py_buffer(data)[start:],
-        pyarrow.csv.ReadOptions(column_names=names, block_size=len(data) + 1),
+        pyarrow.csv.ReadOptions(column_names=names, block_size=max(len(data) // 4, 2**20)),
         pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
         pyarrow.csv.ConvertOptions(
             column_types=dict(zip(names, types, strict=True)), null_values=[""], strings_can_be_null=True
