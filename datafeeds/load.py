@@ -150,6 +150,11 @@ class _Reading:
             if quoted and names.role(chosen) != "adjusted":
                 raw = self._positive(values)
                 values, actions = with_actions(panel, raw, self.adjusted)
+                if not actions and not self.adjusted and (returns := panel.field("return")):
+                    table.notes.append(
+                        f"{chosen} in {table.where} may leave out dividends and splits. "
+                        f'To read {returns} instead, pass kind="returns" or "percent" (--kind).'
+                    )
             elif quoted:
                 values = self._fill_from(values, panel, quoted)
             if quoted and (actions or quoted != chosen):

@@ -25,11 +25,22 @@ _MONTHS = (
     "december dezember decembre diciembre dic dicembre dezembro dez dec",
 )
 _MONTH = {name: number for number, names in enumerate(_MONTHS, 1) for name in names.split()}
-_FILLER = re.compile(r"(mon|tue?|wed|thu|fri|sat|sun|mo|di|mi|do|fr|sa|so)[a-z]*|st|nd|rd|th|de|of|m|[年月日]")
+_FILLER = re.compile(
+    r"(mon|tue?|wed|thu|fri|sat|sun|mo|di|mi|do|fr|sa|so|lun|mer|jeu|ven|jue|vie)[a-z]*|mardi|martes"
+    r"|st|nd|rd|th|er|de|of|m|[年月日년월일]"
+)
 _TIME = re.compile(
-    r"[t\s,]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?\s*(?:[a-z]{1,4})?\s*(?:[-+]\d\d?:?(?:\d\d)?)?$"
+    r"[t\s,:]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?\s*(?:[a-z]+/[a-z_/]+|[a-z]{1,4})?"
+    r"\s*(?:[-+]\d\d?:?(?:\d\d)?)?(?: ?[(\[][^\d]*[)\]])?$"
+)
+# Other ways to write a time, and what they are in the usual one.
+_RESPELLINGS = (
+    (re.compile(r"^(\d{8})[t ]?(\d\d)(\d\d)(\d\d)z?$"), r"\1 \2:\3:\4"),
+    (re.compile(r"(?<=\d{4}) (\d\d?)\.(\d\d)(?:\.\d\d)?$"), r" \1:\2"),
+    (re.compile(r"( \d\d:\d\d:\d\d)(?: [a-z]{3,4})?( \d{4})$"), r"\2\1"),
 )
 _ORDERS = {"dmy": "%d/%m/%Y", "mdy": "%m/%d/%Y", "ymd": "%Y/%m/%d"}
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _CENTURY_PIVOT = 50
 
 
@@ -45,22 +56,32 @@ class Spelling(NamedTuple):
 @lru_cache(maxsize=1024)
 def spelling(text: str, bare: bool = True) -> Spelling | None:
     """None if the text is no date. `bare` lets plain numbers count: years, 202001, day and second counts."""
-    if len(text) > 60:
+    if len(text) > 80:
         return None
-    text = (
-        "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)).lower().strip(" '=\"")
-    )
+    text = _plain(text)
     if number := re.fullmatch(r"(\d+)(\.0*|(?<=^\d{5})\.\d+)?", text, re.ASCII):
         return _from_number(number[1]) if bare or len(number[1]) == 8 else None
     seconds = 0
     if time := _TIME.search(text):
         hour = int(time[1]) % 12 + 12 * (time[4] == "p") if time[4] else int(time[1])
         text, seconds = text[: time.start()], 3600 * hour + 60 * int(time[2]) + int(time[3] or 0)
-    found = _from_parts(text)
+    found = _from_parts(text) if bare or not re.fullmatch(r"\d+\.\d+", text) else None
     return found and found._replace(seconds=seconds)
 
 
+def _plain(text: str) -> str:
+    if not text.isascii():
+        letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+        text = unicodedata.normalize("NFC", "".join(letters))
+    text = text.lower().strip(" '=\"").replace(" '", " ")
+    for pattern, replacement in _RESPELLINGS:
+        text = pattern.sub(replacement, text)
+    return text
+
+
 def _from_number(digits: str) -> Spelling | None:
+    if len(digits) in (16, 19):  # microseconds or nanoseconds
+        digits = digits[:13]
     value, year = int(digits), int(digits[:4])
     if len(digits) in (4, 6, 8) and 1700 <= year <= 2200:
         month, day = int(digits[4:6] or 1), int(digits[6:] or 1)
@@ -80,7 +101,7 @@ def _from_parts(text: str) -> Spelling | None:
         return Spelling((int(quarter[1] or quarter[4]), 3 * int(quarter[2] or quarter[3]) - 2, 1), "ymd", "quarters")
     if not re.fullmatch(r"\w[\w\s,./\-‐–]*", text):
         return None
-    digits, words = re.findall(r"[0-9]+", text), re.findall(r"[^\W\d]+", text)
+    digits, words = re.findall(r"[0-9]+", text), re.findall(r"[^\W\d_]+", text)
     months = [_MONTH[word] for word in words if word in _MONTH]
     if len(months) > 1 or not all(word in _MONTH or _FILLER.fullmatch(word) for word in words):
         return None
@@ -93,7 +114,8 @@ def _from_parts(text: str) -> Spelling | None:
     if widths in ("yss", "ssy", "sss") and "," not in text.rpartition(", ")[2]:
         order, form = ("ymd", "year first") if widths == "yss" else ("", "dotted" if "." in text else "numeric")
         return Spelling((numbers[0], numbers[1], numbers[2]), order, form)
-    if widths in ("ys", "sy") and "." not in text and "," not in text and min(numbers) <= 12:
+    could_be_number = ("." in text or "," in text) and not re.fullmatch(r"\d\d\.(19|20)\d\d", text)
+    if widths in ("ys", "sy") and not could_be_number and min(numbers) <= 12:
         return Spelling((max(numbers), min(numbers), 1), "ymd", "months")
     return _from_number(text) if text.isascii() and text.isdigit() else None
 
@@ -144,9 +166,21 @@ def parse_dates(texts: Sequence[str], where: str, date_format: str | None) -> tu
         nearest = min(readings.values(), key=lambda dates: dates.count(None))
         raise DataError(f"{where}: {texts[nearest.index(None)]!r} is not a date in the format of the others.")
     order = _choose(valid, known[0].form, texts, where)
-    return valid[order], known[0].form if known[0].order else {"d": "day", "m": "month", "y": "year"}[
-        order[0]
-    ] + " first"
+    form = known[0].form if known[0].order else _ORDER_NAMES[order]
+    has_short_years = all(max(found.numbers) < 100 for found in known)
+    return _across_centuries(valid[order]) if has_short_years else valid[order], form
+
+
+def _across_centuries(dates: list[datetime]) -> list[datetime]:
+    """Where two-digit years step from 49 to 50, the history began before 1950."""
+    if not any({a.year, b.year} == {1950, 2049} for a, b in pairwise(dates)):
+        return dates
+    last = max(pairwise(sorted(dates)), key=lambda pair: pair[1] - pair[0])[0]
+    return [date.replace(year=date.year - 100) if date > last and date.year > 2000 else date for date in dates]
+
+
+def _longest_gap(dates: list[datetime]) -> timedelta:
+    return max(b - a for a, b in pairwise(sorted(dates)))
 
 
 def _choose(valid: dict[str, list[datetime]], form: str, texts: Sequence[str], where: str) -> str:
@@ -159,6 +193,10 @@ def _choose(valid: dict[str, list[datetime]], form: str, texts: Sequence[str], w
         orders = others if travel["ymd"] > 5 * least else ["ymd"] if least > 5 * travel["ymd"] else orders
     if form == "dotted" and "dmy" in orders:
         orders = [order for order in orders if order != "mdy"]
+    if len(orders) > 1 and len(texts) > 12:
+        # The first of each month, read the other way, is twelve days in January and then nothing for a year.
+        gaps = {order: _longest_gap(valid[order]) for order in orders}
+        orders = [order for order in orders if gaps[order] <= max(3 * min(gaps.values()), timedelta(days=330))]
     if any(valid[order] != valid[orders[0]] for order in orders):
         text = next(
             t for t, *dates in zip(texts, *(valid[order] for order in orders), strict=True) if len(set(dates)) > 1

@@ -8,16 +8,19 @@ import io
 import lzma
 import os
 import re
+import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 from datafeeds.errors import DataError, suggest
+from datafeeds.reading import names
 from datafeeds.reading.options import MOST_BYTES
 
-_SUFFIXES = "csv tsv tab txt dat gz bz2 xz zip xlsx xlsm xlsb xls ods parquet pq"
+_SUFFIXES = "csv tsv tab txt dat gz bz2 xz zip tar tgz xlsx xlsm xlsb xls ods parquet pq"
 _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,13 +28,17 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
+_MOSTLY_UTF8 = "UTF-8 mixed with cp1252"
+_CODE_PAGES = ("cp1252", "cp932", "gb18030", "cp1251", "cp1250")
+DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError, RuntimeError, ValueError)
+
+
+def _is_hidden(name: str) -> bool:
+    return Path(name).name.lower().startswith((".", "~$", "readme", "license", "licence"))
 
 
 def _is_data(name: str) -> bool:
-    base = Path(name).name.lower()
-    hidden = base.startswith((".", "~$", "readme", "license", "licence"))
-    return not hidden and base.rpartition(".")[2] in _SUFFIXES.split()
+    return not _is_hidden(name) and name.lower().rpartition(".")[2] in _SUFFIXES.split()
 
 
 def stem(name: str) -> str:
@@ -60,31 +67,51 @@ def find_files(source: str | os.PathLike[str]) -> list[Path]:
 
 
 def contents(path: Path) -> Iterator[tuple[str, bytes]]:
-    """The name and the decompressed bytes of a file, or of each data file in a zip archive."""
+    """The name and the decompressed bytes of a file, or of each data file in an archive."""
     try:
         _check_size(path.stat().st_size, str(path))
         with path.open("rb") as file:
             data = _read(file, str(path))
-        for magic, opener in _COMPRESSIONS.items():
-            if data.startswith(magic):
-                data = _read(opener(io.BytesIO(data)), str(path))
-        if not data.startswith(b"PK\x03\x04"):
+        data = _decompressed(data, str(path))
+        members = _members(data, str(path))
+        if members is None:
             yield str(path), data
             return
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        _check_size(sum(member.file_size for member in archive.infolist()), str(path))
-        names = archive.namelist()
-        if "[Content_Types].xml" in names or "mimetype" in names:  # a workbook
-            yield str(path), data
-            return
-        if not any(map(_is_data, names)):
+        visible = [name for name in members if not _is_hidden(name)]
+        chosen = visible if len(visible) == 1 else list(filter(_is_data, visible))
+        if not chosen:
             raise DataError(f"{path}: the archive holds no data file.")
-        for name in filter(_is_data, names):
-            yield f"{path}/{name}", archive.read(name)
+        size = 0
+        for name in chosen:
+            member = _decompressed(members[name](), str(path))
+            _check_size(size := size + len(member), str(path))
+            yield f"{path}/{name}", member
     except DataError:
         raise
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise DataError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+
+
+def _decompressed(data: bytes, where: str) -> bytes:
+    for magic, opener in _COMPRESSIONS.items():
+        if data.startswith(magic):
+            return _read(opener(io.BytesIO(data)), where)
+    return data
+
+
+def _members(data: bytes, where: str) -> dict[str, Callable[[], bytes]] | None:
+    """A reader for each file in a zip or tar archive. None for anything else, workbooks included."""
+    if data[257:262] == b"ustar" and b"\0" in data[:257]:
+        with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as tar:
+            spans = {file.name: slice(file.offset_data, file.offset_data + file.size) for file in tar if file.isfile()}
+        return {name: partial(bytes, memoryview(data)[span]) for name, span in spans.items()}
+    if not data.startswith(b"PK\x03\x04"):
+        return None
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    _check_size(sum(member.file_size for member in archive.infolist()), where)
+    if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+        return None
+    return {file.filename: partial(archive.read, file) for file in archive.infolist() if not file.is_dir()}
 
 
 def _read(file: IO[bytes], where: str) -> bytes:
@@ -103,7 +130,9 @@ def _check_size(size: int, where: str) -> None:
 def as_utf8(data: bytes, where: str, encoding: str | None) -> tuple[bytes, str]:
     """The text in UTF-8 with \\n line ends, and the encoding that it was in."""
     found = encoding or _encoding(data)
-    if encoding or found != "utf-8":
+    if found == _MOSTLY_UTF8:
+        data = re.sub("[\udc80-\udcff]", _as_western, data.decode(errors="surrogateescape")).encode()
+    elif encoding or found != "utf-8":
         try:
             data = data.decode(found).encode()
         except (UnicodeError, LookupError):
@@ -112,6 +141,24 @@ def as_utf8(data: bytes, where: str, encoding: str | None) -> tuple[bytes, str]:
     if b"\0" in data:
         raise DataError(f"{where} is not a text, Excel or Parquet file.")
     return (data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data), found
+
+
+def _as_western(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", "replace")
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Whether a few stray bytes stand alone in UTF-8, as when a line is pasted from another file."""
+    text = data.decode(errors="surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", text))
+    in_runs = re.search("[\udc80-\udcff]{2}", text)
+    return not in_runs and len(re.findall("[\x80-\ud7ff]", text)) > 2 * strays
+
+
+def _known_names(head: bytes, encoding: str) -> int:
+    """How many cells this code page turns into column names that mean something."""
+    cells = re.split(r"[,;|\t\r\n]", head.decode(encoding, "replace"))
+    return sum(bool(names.role(cell)) for cell in cells if not cell.isascii() and "\ufffd" not in cell)
 
 
 def _encoding(data: bytes) -> str:
@@ -125,6 +172,11 @@ def _encoding(data: bytes) -> str:
         return "utf-8" if data.isascii() or data.decode() else ""
     except UnicodeDecodeError:
         pass
+    if _is_mostly_utf8(data):
+        return _MOSTLY_UTF8
+    telling = max(_CODE_PAGES, key=partial(_known_names, head))
+    if telling != "cp1252":
+        return telling
     # Western text has accents between plain letters; other scripts come in runs.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
         return "cp1252"

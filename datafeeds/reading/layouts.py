@@ -1,5 +1,7 @@
 """Wide, long, one-asset and two-level tables, each as fields of dates by assets."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -11,11 +13,12 @@ import pyarrow.compute as pc
 from datafeeds.errors import DataError, listing, suggest
 from datafeeds.frames import tidy
 from datafeeds.reading import names
-from datafeeds.reading.files import stem
 from datafeeds.reading.options import check_cells
+from datafeeds.reading.sheets import clean
 from datafeeds.reading.table import Table
 
 _SOLE = "value"
+_PERMANENT_IDS = ("permno", "securityid")
 
 
 @dataclass
@@ -57,13 +60,14 @@ def panel_of(table: Table, flags: bool = False) -> Panel:
     """With `flags`, cells are true or false, and a long table need only list the assets on each date."""
     header, numbers = table.header[-1], table.numbers
     labels = _label_column(table, flags)
-    needed = [flags or names.role(name) in ("dividend", "split") for name in header]
-    values = [i for i in range(len(header)) if i != labels and (needed[i] or not numbers.is_text(i))]
+    values = [i for i in range(len(header)) if i != labels and _holds_values(table, i, flags, labels is not None)]
     if not values and not (flags and labels is not None):
         raise DataError(f"{table.where}: no column of numbers was found beside the dates.")
 
     def read(position: int, field: str) -> np.ndarray:
-        return numbers.read(position, flags=flags, ratios=names.role(field) == "split")
+        role = names.role(field)
+        cells = numbers.read(position, flags=flags, ratios=role == "split", codes=role == "return")
+        return np.abs(cells) if labels is not None and names.key(field) in names.SIGNED_PRICES else cells
 
     if labels is not None:
         return _long(table, labels, values, read)
@@ -83,18 +87,49 @@ def panel_of(table: Table, flags: bool = False) -> Panel:
     return Panel(table, layout, list(dict.fromkeys(field for _, field in pairs)), frame)
 
 
+def _holds_values(table: Table, position: int, flags: bool, is_long: bool) -> bool:
+    role = names.role(table.header[-1][position])
+    if is_long and role == "asset":
+        return False
+    return flags or role in ("dividend", "split") or not table.numbers.is_text(position)
+
+
 def _label_column(table: Table, flags: bool) -> int | None:
     """The column that says which asset a row is about, if there is one."""
     if len(table.header) > 1:
         return None
     header, repeats = table.header[0], table.dates.has_duplicates
     named = names.best(header, "asset")
-    if named is not None and (table.numbers.is_text(named) or repeats or len(pc.unique(table.columns[named])) == 1):
-        return named
-    if repeats and table.dates.nunique() <= len(table.dates) * 0.75 and (not flags or len(header) <= 2):
-        texts = (i for i in range(len(header)) if table.numbers.is_text(i) and len(pc.unique(table.columns[i])) > 1)
-        return next(texts, None)
-    return None
+    if named is not None and (table.numbers.is_text(named) or repeats or _is_one_assets_code(table, named)):
+        return _lasting_labels(table, named)
+    if not repeats or table.dates.nunique() > len(table.dates) * 0.75 or (flags and len(header) > 2):
+        return None
+    varied = (i for i in range(len(header)) if len(pc.unique(table.columns[i])) > 1)
+    return next((i for i in varied if table.numbers.is_text(i) or _mentions_assets(header[i])), None)
+
+
+def _is_one_assets_code(table: Table, position: int) -> bool:
+    """A number that never changes, beside named fields. Elsewhere ID is a ticker like any other."""
+    has_fields = any(names.role(name) in names.FIELDS for name in table.header[0])
+    return has_fields and len(pc.unique(table.columns[position])) == 1
+
+
+def _mentions_assets(name: str) -> bool:
+    words = re.split(r"[\s_]+", name)
+    return names.role(words[0]) == "asset" and names.key(words[-1]) in ("id", "no", "nr", "number", "code")
+
+
+def _lasting_labels(table: Table, tickers: int) -> int:
+    """The permanent identifiers, if there are any and tickers were changed, reused or left out."""
+    header = table.header[0]
+    lasting = next((i for i, name in enumerate(header) if names.key(name) in _PERMANENT_IDS), tickers)
+    if lasting == tickers:
+        return tickers
+    pairs = pa.table([table.columns[lasting], table.columns[tickers]], ["id", "ticker"]).to_pandas().drop_duplicates()
+    if (pairs.nunique() == len(pairs)).all():
+        return tickers
+    table.notes.append(f"The assets in {table.where} are named by {header[lasting]}, as {header[tickers]} changes.")
+    return lasting
 
 
 def _assets_and_fields(table: Table, values: Sequence[int]) -> tuple[str, list[tuple[str, str]]]:
@@ -108,9 +143,13 @@ def _assets_and_fields(table: Table, values: Sequence[int]) -> tuple[str, list[t
     priced = {"adjusted", "close", "return"} & set(roles)
     known = sum(role in names.FIELDS for role in roles)
     if priced and (known > len(header) / 2 or (known >= 4 and len(header) <= 30)):
-        return "one asset", [(stem(table.where), name) for name in header]
+        return "one asset", [(table.name, name) for name in header]
+    if len(header) <= 30 and any(map(names.surely_prices, header)):
+        others = [name for name, role in zip(header, roles, strict=True) if role not in names.FIELDS]
+        table.notes.append(f"{table.where} was read as one asset, with other fields beside it: {listing(others)}.")
+        return "one asset", [(table.name, name) for name in header]
     if len(header) == 1 and (not header[0] or roles[0] in names.FIELDS):
-        return "one asset", [(stem(table.where), header[0] or _SOLE)]
+        return "one asset", [(table.name, header[0] or _SOLE)]
     if "" in header:
         raise DataError(f"{table.where}: the columns need a header row that names the assets.")
     pairs = []
@@ -123,15 +162,34 @@ def _assets_and_fields(table: Table, values: Sequence[int]) -> tuple[str, list[t
     return "wide", [(name, _SOLE) for name in header]
 
 
-def _long(table: Table, labels: int, values: Sequence[int], read: Callable[[int, str], np.ndarray]) -> Panel:
-    text = pc.utf8_trim_whitespace(pc.cast(table.columns[labels], pa.string())).fill_null("").dictionary_encode()
-    assets, asset_codes = text.dictionary.to_pylist(), text.indices.to_numpy()
+def _assets(table: Table, labels: int) -> tuple[list[str], np.ndarray]:
+    """The distinct assets of a long table, and which of them each row is about."""
+    text = pc.cast(table.columns[labels], pa.string()).fill_null("").dictionary_encode()
+    merged, assets = pd.factorize(pd.Index([clean(label) for label in text.dictionary.to_pylist()]))
+    codes = merged[text.indices.to_numpy()]
     if "" in assets:
-        date = table.dates[np.argmax(asset_codes == assets.index(""))]
+        date = table.dates[np.argmax(codes == assets.get_loc(""))]
         raise DataError(f"{table.where}: a row on {date:%Y-%m-%d} has no {table.header[0][labels] or 'asset'}.")
-    if len({asset.casefold() for asset in assets}) < len(assets):
-        alike = pd.Series(assets)[pd.Series(assets).str.casefold().duplicated(keep=False)]
-        table.notes.append(f"Names that differ only in case were kept apart: {listing(alike)}.")
+    alike = assets.map(lambda name: unicodedata.normalize("NFKC", name).casefold().rstrip(".")).duplicated(keep=False)
+    if alike.any():
+        table.notes.append(f"Names that differ only in case or form were kept apart: {listing(assets[alike])}.")
+    return list(assets), codes
+
+
+def _row_fields(table: Table, labels: int) -> np.ndarray | None:
+    """The field of each row, where a column names it: date, ticker, field, value."""
+    for position, column in enumerate(table.columns):
+        if position == labels or not pa.types.is_string(column.type) or not table.numbers.is_text(position):
+            continue
+        fields = pc.utf8_trim_whitespace(column).fill_null("")
+        distinct = pc.unique(fields).to_pylist()
+        if 2 * sum(names.role(name) in names.FIELDS for name in distinct) > len(distinct):
+            return fields.to_numpy(zero_copy_only=False)
+    return None
+
+
+def _long(table: Table, labels: int, values: Sequence[int], read: Callable[[int, str], np.ndarray]) -> Panel:
+    assets, asset_codes = _assets(table, labels)
     date_codes, dates = pd.factorize(table.dates, use_na_sentinel=False)
     # A repeated (date, asset) goes to a further row for that date, where `tidy` compares the two.
     repeat = (
@@ -140,10 +198,14 @@ def _long(table: Table, labels: int, values: Sequence[int], read: Callable[[int,
     rows, slots = pd.factorize(repeat * len(dates) + date_codes)
     check_cells(len(slots) * len(assets), table.where)
     by_field = {table.header[0][i] or _SOLE: i for i in values}
+    row_fields = _row_fields(table, labels) if len(values) == 1 else None
+    if row_fields is not None:
+        by_field = dict.fromkeys(pd.unique(row_fields), values[0])
 
     def frame(field: str) -> pd.DataFrame:
         data = np.full((len(slots), len(assets)), np.nan)
-        data[rows, asset_codes] = read(by_field[field], field) if by_field else 1.0
+        cells = read(by_field[field], field) if by_field else 1.0
+        data[rows, asset_codes] = cells if row_fields is None else np.where(row_fields == field, cells, np.nan)
         return tidy(pd.DataFrame(data, dates[slots % len(dates)], assets, copy=False), table.where, copy=False)
 
     return Panel(table, "long", list(by_field) or [_SOLE], frame)

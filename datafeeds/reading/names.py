@@ -5,23 +5,26 @@ import unicodedata
 
 # Within a role, the earlier name is preferred.
 _ROLES = {
-    "date": "date datetime tradedate tradingdate pricedate observationdate asof asofdate dates timestamp datum fecha "
-    "data dia day time period month year index 日期 日付 дата",
+    "date": "date datetime tradedate tradingdate pricedate observationdate asof asofdate dates datadate caldt "
+    "dlycaldt mthcaldt timestamp opentime datum fecha 日期 日付 дата "
+    "data dia day time period month year index",
     "asset": "ticker symbol tic tickers asset assetid security instrument stock ric permno code isin cusip sedol id "
-    "fund name simbolo",
+    "securityid gvkey wkn fund name company companyname simbolo wertpapier 代码 股票代码 銘柄コード тикер",
     "adjusted": "adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice adjustedclosingprice "
     "adjcloseprice totalreturnindex totreturnindexgrossdvds tri",
     "close": "close closelast closeprice closingprice closing last lastprice pxlast price prices prc nav settle "
-    "zuletzt schluss schlusskurs kurs dernier cloture cours prix ultimo cierre precio chiusura prezzo fechamento "
-    "slot koers zamkniecie 收盘 收盘价 終値 цена value level",
-    "return": "totalreturn return returns ret dailyreturn rendite",
-    "volume": "volume vol pxvolume totalvolume sharestraded volumen stuck wolumen 成交量 出来高 объем",
+    "dlyprc mthprc prccd prccm zuletzt schluss schlusskurs kurs dernier cloture cours prix ultimo cierre precio "
+    "chiusura prezzo fechamento slot koers zamkniecie 收盘 收盘价 終値 цена value level",
+    "return": "totalreturn return returns ret dlyret mthret dailyreturn rendite",
+    "volume": "volume vol pxvolume totalvolume sharestraded dlyvol mthvol cshtrd "
+    "volumen stuck wolumen 成交量 出来高 объем",
     "dividend": "dividend dividends exdividend divcash dividendamount cashdividend div dividende",
     "split": "split splits stocksplits stocksplit splitratio splitfactor splitcoefficient",
     "other": "open high low adjopen adjhigh adjlow adjvolume openprice highprice lowprice pxopen pxhigh pxlow openint "
     "openinterest per change chg changepercent pctchange vwap capitalgains repaired prevclose previousclose turnover "
     "trades bid ask marketcap unadjustedvolume eroffn eroffnung erster hoch tief ouv ouverture plushaut plusbas "
     "variation apertura maximo minimo var massimo abertura maxima minima otwarcie najwyzszy najnizszy "
+    "sharesoutstanding shrout netassets totalnetassets "
     "开盘 最高 最低 始値 高値 安値",
 }
 
@@ -33,12 +36,24 @@ def key(name: str) -> str:
 
 
 _KNOWN = {key(name): (role, rank) for role, names in _ROLES.items() for rank, name in enumerate(names.split())}
+SIGNED_PRICES = ("prc",)
+"""Fields in which a minus sign marks the middle of bid and ask, on a day without trades."""
 FIELDS = ("adjusted", "close", "return", "volume", "dividend", "split", "other")
 
 
 def role(name: str) -> str:
     """Empty for a name that means nothing here, such as a ticker."""
     return "" if name[-1:].isdigit() else _KNOWN.get(key(name), ("", 0))[0]
+
+
+def surely_dates(name: str) -> bool:
+    """Whether the name is one for dates that could not as well be a ticker or a count, as DAY and Index could."""
+    return role(name) == "date" and _KNOWN[key(name)] < _KNOWN["data"]
+
+
+def surely_prices(name: str) -> bool:
+    """Whether the name is one for a closing price that could not as well be an asset's, as Value and NAV could."""
+    return role(name) in ("adjusted", "close") and re.search("clos|last.|.last|schluss", key(name)) is not None
 
 
 def best(names: list[str], wanted: str) -> int | None:

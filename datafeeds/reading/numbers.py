@@ -12,7 +12,7 @@ from datafeeds.errors import DataError
 
 _MISSING = (
     r"(?i)^([-–—.?*]*|#?n[./]?a\.?( .*)?|<na>|-?nan|nat|nd|nil|null|none|missing|\\n|k\.a\.|"
-    r"#(nv|n/d|value!|wert!|div/0!|ref!|num!|name\?)|\p{Sc} *-)$"
+    r"#(nv|n/[a-z]|[\pL/0¡¿]+[!?])|n\.[dv]\.?|\.[a-z]|holiday|closed|\p{Sc} *-)$"
 )
 _CODES = "USD|EUR|GBP|GBp|GBX|CHF|JPY|CAD|AUD|HKD|NZD|SGD|CNY|INR|SEK|NOK|DKK|PLN|BRL|ZAR"
 _CURRENCY = rf"(?:[A-Z]?[A-Z]?\p{{Sc}}|{_CODES}|kr\.?|zł|Fr\.|Rs\.?|円|元)"
@@ -37,7 +37,10 @@ def looks_numeric(text: str) -> bool:
 
 def _split(cells: pa.Array) -> tuple[pa.Array, pa.StructArray]:
     """The cells that hold something, and the parts of those that are numbers."""
+    if pc.any(pc.match_substring_regex(cells, "[０-９]")).as_py():
+        cells = pc.utf8_normalize(cells, "NFKC")
     for pattern, replacement in (
+        (r"(\d)[.,][-–]+( *\D*)$", r"\1\2"),  # 10,- is ten and no cents
         (r"[\pZ\t]+", " "),
         (r"[−–]([\d\p{Sc}])", r"-\1"),
         ("’", "'"),
@@ -72,11 +75,21 @@ class Numbers:
         cells, parts = _split(pc.unique(column))
         return parts.null_count == len(parts) and cells.null_count < len(cells)
 
-    def read(self, position: int, *, flags: bool = False, ratios: bool = False) -> np.ndarray:
-        """`flags` takes true and false as well, and `ratios` takes 2:1."""
+    def is_mostly_text(self, position: int) -> bool:
+        """Whether words outnumber numbers, as in a column of names with 3M among them."""
+        column = self._columns[position]
+        if not pa.types.is_string(column.type):
+            return self.is_text(position)
+        cells, parts = _split(column)
+        return len(cells) - cells.null_count > 2 * (len(parts) - parts.null_count)
+
+    def read(self, position: int, *, flags: bool = False, ratios: bool = False, codes: bool = False) -> np.ndarray:
+        """`flags` takes true and false as well, `ratios` takes 2:1, and with `codes` a letter is a missing value."""
         column = self._columns[position]
         if not pa.types.is_string(column.type):
             return pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        if codes:
+            column = pc.if_else(pc.match_substring_regex(column, "^[A-Z]$"), None, column)
         if flags:
             words = [cell and _FLAGS.get(cell.strip().lower(), cell) for cell in column.to_pylist()]
             column = pa.array(words, pa.string())

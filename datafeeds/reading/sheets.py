@@ -5,6 +5,7 @@ import datetime
 import io
 import itertools
 import re
+import unicodedata
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -19,7 +20,7 @@ import pyarrow.parquet
 
 from datafeeds.errors import DataError, listing
 from datafeeds.reading.datetext import is_date
-from datafeeds.reading.files import as_utf8
+from datafeeds.reading.files import DAMAGE, as_utf8
 from datafeeds.reading.options import Options, check_cells
 
 HEAD_ROWS = 200
@@ -31,7 +32,8 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 class Sheet:
     """`head` is the first rows as text, and `body(row)` gives the columns from a row on.
 
-    In a DataFrame the header is known to be the first `header_rows` rows.
+    In a DataFrame the header is known to be the first `header_rows` rows. `title` names one of several tables
+    that stand side by side.
     """
 
     where: str
@@ -40,6 +42,7 @@ class Sheet:
     separator: str = ""
     header_rows: int | None = None
     facts: dict[str, str] = field(default_factory=dict)
+    title: str = ""
 
 
 def sheets_of(where: str, data: bytes, options: Options) -> list[Sheet]:
@@ -50,8 +53,9 @@ def sheets_of(where: str, data: bytes, options: Options) -> list[Sheet]:
     return [_parquet(where, data) if data.startswith(b"PAR1") else _delimited(where, data, options)]
 
 
-def _clean(cell: str) -> str:
-    return " ".join(cell.replace("\ufeff", "").replace("\u200b", "").split())
+def clean(cell: str) -> str:
+    """Without invisible marks or extra spaces, and with accents in one form, so that equal names compare equal."""
+    return " ".join(unicodedata.normalize("NFC", cell).replace("\ufeff", "").replace("\u200b", "").split())
 
 
 def _rows(data: bytes, separator: str, where: str) -> Iterator[list[str]]:
@@ -89,25 +93,36 @@ def _delimited(where: str, data: bytes, options: Options) -> Sheet:
     if declared:
         data = data[declared.end() :]
     separator = declared[1].decode() if declared else _separator(data, where, options.date_format)
-    head: list[list[str]] = []
-    for row in itertools.islice(_rows(data, separator, where), HEAD_ROWS):
-        # Past the header, the first cells are enough to tell what a row is.
-        is_data = len(row) > 40 and len(head) > 3 and row[0][:1].isdigit()
-        head.append([_clean(cell) for cell in (row[:40] if is_data else row)])
+    head = _head(_rows(data, separator, where))
 
     def body(first: int) -> list[pa.Array]:
-        row, quoted = next(itertools.islice(_rows(data, separator, where), first, None)), b'"' in data
-        attempts = [] if separator == " " or (quoted and b' "' in data) else [[pa.string()] * len(row)]
-        if separator == "," and not quoted and options.decimal != ",":  # then a point can only be a decimal point
-            attempts.insert(
-                0, [pa.float64() if i and _PLAIN.fullmatch(cell) else pa.string() for i, cell in enumerate(row)]
-            )
-        for types in attempts:
+        row = next(itertools.islice(_rows(data, separator, where), first, None))
+        for types in _likely_types(data, row, separator, options.decimal):
             with suppress(pa.ArrowInvalid):
                 return _even_columns(data, separator, first, types)
         return _columns(itertools.islice(_rows(data, separator, where), first, None), where)
 
     return Sheet(where, head, body, separator, facts={"format": f"text in {encoding}, {_SEPARATORS[separator]}"})
+
+
+def _head(rows: Iterator[list[str]]) -> list[list[str]]:
+    """After a few rows of data, the first cells are enough to tell what a row is."""
+    head, data_rows = [], 0
+    for row in itertools.islice(rows, HEAD_ROWS):
+        is_data = len(row) > 40 and row[0][:1].isdigit()
+        data_rows += is_data
+        head.append([clean(cell) for cell in (row[:40] if is_data and data_rows > 3 else row)])
+    return head
+
+
+def _likely_types(data: bytes, row: list[str], separator: str, decimal: str | None) -> Iterator[list[pa.DataType]]:
+    """The column types to try the fast way with, going by the first row of data."""
+    quoted = b'"' in data
+    if not row or separator == " " or (quoted and b' "' in data):
+        return
+    if separator == "," and not quoted and decimal != ",":  # then a point can only be a decimal point
+        yield [pa.float64() if i and _PLAIN.fullmatch(cell) else pa.string() for i, cell in enumerate(row)]
+    yield [pa.string()] * len(row)
 
 
 def _even_columns(data: bytes, separator: str, first: int, types: list[pa.DataType]) -> list[pa.Array]:
@@ -155,13 +170,18 @@ def _workbook(where: str, data: bytes, wanted: str | None) -> list[Sheet]:
         if wanted is not None and wanted not in book.sheet_names:
             raise DataError(f"{where} has no sheet {wanted!r}; it has {listing(book.sheet_names)}.")
         names = book.sheet_names if wanted is None else [wanted]
-        grids = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    except (CalamineError, zipfile.BadZipFile) as error:
+        grids = {name: _grid(book.get_sheet_by_name(name)) for name in names}
+    except DataError:
+        raise
+    except (CalamineError, *DAMAGE) as error:
         raise DataError(f"{where} cannot be read as a workbook: {error}.") from None
+
+    if not names:
+        raise DataError(f"{where}: the workbook has no sheets.")
 
     def sheet(name: str) -> Sheet:
         rows = [[_text(value) for value in row] for row in grids[name]]
-        head = [[_clean(cell) for cell in row] for row in rows[:HEAD_ROWS]]
+        head = [[clean(cell) for cell in row] for row in rows[:HEAD_ROWS]]
         return Sheet(
             where, head, lambda first: _columns(rows[first:], where), facts={"format": "workbook", "sheet": name}
         )
@@ -169,15 +189,30 @@ def _workbook(where: str, data: bytes, wanted: str | None) -> list[Sheet]:
     return [sheet(name) for name in names]
 
 
+def _grid(sheet: Any) -> list[list[Any]]:
+    """The cells. A label merged down over several rows, as pandas writes a repeated one, stands in each."""
+    grid = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        rows = [row for row in grid[top : bottom + 1] if left == right < len(row)]
+        for row in rows[1:]:
+            row[left] = rows[0][left]
+    return grid
+
+
 def _check_extent(where: str, data: bytes) -> None:
     """A few far-apart cells make a small file and an enormous sheet."""
-    archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
-    for name in archive.namelist() if archive else ():
-        if archive and name.startswith("xl/worksheets/") and name.endswith(".xml"):
+    if not data.startswith(b"PK"):
+        return
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    for name in archive.namelist():
+        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
             xml = archive.read(name)
-            letters = max(set(re.findall(rb'c r="([A-Z]+)', xml)), key=lambda found: (len(found), found), default=b"")
-            width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+            width = max(map(_column_number, set(re.findall(rb'c r="([A-Z]+)', xml))), default=0)
             check_cells(width * max(map(int, re.findall(rb'row r="(\d+)', xml)), default=0), where)
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
 def _parquet(where: str, data: bytes) -> Sheet:
@@ -199,12 +234,12 @@ def frame_sheet(table: pd.DataFrame | pd.Series, where: str, kind: str = "DataFr
         _typed(values) for _, values in frame.items()
     ]
     header = [
-        ["" for _ in levels] + [_clean(str(name)) for name in frame.columns.get_level_values(level)]
+        ["" for _ in levels] + [clean(str(name)) for name in frame.columns.get_level_values(level)]
         for level in range(frame.columns.nlevels)
     ]
     header[-1][: len(levels)] = [str(index.names[level] or "") for level in levels]
     rows = zip(*(column[:20].to_pylist() for column in columns), strict=True)
-    head = header + [[_clean(_text(value)) for value in row] for row in rows]
+    head = header + [[clean(_text(value)) for value in row] for row in rows]
     return Sheet(where, head, lambda _: columns, header_rows=len(header), facts={"format": kind})
 
 

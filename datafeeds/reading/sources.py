@@ -8,11 +8,12 @@ import pandas as pd
 
 from datafeeds.errors import DataError, listing
 from datafeeds.frames import tidy
+from datafeeds.reading.arrange import side_by_side, with_whole_dates
 from datafeeds.reading.files import contents, find_files
 from datafeeds.reading.layouts import Panel, panel_of
 from datafeeds.reading.options import Options, check_cells
 from datafeeds.reading.sheets import Sheet, frame_sheet, sheets_of
-from datafeeds.reading.table import NoDates, dated_table
+from datafeeds.reading.table import NoDates, Table, dated_table
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 
@@ -34,20 +35,30 @@ def workbooks(source: Source, name: str, options: Options) -> Iterator[list[Shee
 
 def panels(source: Source, name: str, options: Options, flags: bool = False) -> Iterator[Panel]:
     for sheets in workbooks(source, name, options):
-        for sheet in sheets:
-            try:
-                table = dated_table(sheet, options)
-            except NoDates:
-                if sheet is sheets[-1]:
-                    raise
-                continue
-            if later := [other.facts["sheet"] for other in sheets[sheets.index(sheet) + 1 :] if other.head]:
-                table.notes.append(
-                    f"Sheet {sheet.facts['sheet']} of {sheet.where} was read, not {listing(later)}; "
-                    "sheet (--sheet) picks another."
-                )
-            yield panel_of(table, flags)
-            break
+        position, tables = _first_dated(sheets, options)
+        if later := [other.facts["sheet"] for other in sheets[position + 1 :] if other.head]:
+            tables[0].notes.append(
+                f"Sheet {tables[0].facts['sheet']} of {tables[0].where} was read, not {listing(later)}; "
+                "sheet (--sheet) picks another."
+            )
+        yield from (panel_of(table, flags) for table in tables)
+
+
+def _first_dated(sheets: list[Sheet], options: Options) -> tuple[int, list[Table]]:
+    """The first sheet with dates, and its tables. One with a single date, such as a cover, is the last resort."""
+    covers: list[tuple[int, list[Table]]] = []
+    for position, sheet in enumerate(sheets):
+        whole = sheet if options.date_format else with_whole_dates(sheet)
+        try:
+            tables = [dated_table(block, options) for block in side_by_side(whole, options.date_format)]
+        except NoDates:
+            if sheet is sheets[-1] and not covers:
+                raise
+            continue
+        if len(tables[0].dates) > 1:
+            return position, tables
+        covers.append((position, tables))
+    return covers[0]
 
 
 def combine(frames: Sequence[pd.DataFrame], where: str) -> pd.DataFrame:

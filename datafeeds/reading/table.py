@@ -9,23 +9,26 @@ import pyarrow.compute as pc
 
 from datafeeds.errors import DataError
 from datafeeds.reading import names
+from datafeeds.reading.datecolumn import NoDates, find_dates
 from datafeeds.reading.datetext import is_date, parse_dates
+from datafeeds.reading.files import stem
+from datafeeds.reading.header import has_values, header_of
 from datafeeds.reading.numbers import Numbers, looks_numeric
 from datafeeds.reading.options import Options
 from datafeeds.reading.sheets import Sheet
 
-_DATE_WITHIN = 12  # columns from the left, unless its name gives it away
+__all__ = ["NoDates", "Table", "dated_table"]
 
-
-class NoDates(DataError):
-    """The sheet holds no dated table at all."""
+_ROW_NUMBERS = ("index", "row", "no", "nr", "")
+_CALENDAR_PARTS = ("year", "quarter", "month", "day")
 
 
 @dataclass
 class Table:
-    """`header` is one or two rows of names for `columns`, which are all but the dates."""
+    """`header` is one or two rows of names for `columns`, which are all but the dates. `name` is for a sole asset."""
 
     where: str
+    name: str
     header: list[list[str]]
     columns: list[pa.Array]
     dates: pd.DatetimeIndex
@@ -35,9 +38,9 @@ class Table:
 
 
 def dated_table(sheet: Sheet, options: Options) -> Table:
-    position, first = _find_dates(sheet, options.date_format)
+    position, first = find_dates(sheet, options.date_format)
     columns, notes = sheet.body(first), list[str]()
-    header = _header(sheet, position, first, len(columns))
+    header = header_of(sheet, position, first, len(columns))
     columns += [pa.nulls(len(columns[0]), pa.string())] * (len(header[0]) - len(columns))
     lines = np.arange(len(columns[0])) + (first if sheet.header_rows is None else 0) + 1
     if pa.types.is_timestamp(columns[position].type):
@@ -57,7 +60,15 @@ def dated_table(sheet: Sheet, options: Options) -> Table:
             columns = columns if kept.all() else [column.filter(kept) for column in columns]
     if form in ("years", "months", "quarters"):
         notes.append(f"The dates in {sheet.where} name only {form}, and each was placed on its first day.")
-    chosen = [i for i in range(len(columns)) if i != position and _matters(i, header, columns[i], sheet, lines)]
+    if form == "Unix time" and (dates.hour >= 12).all():
+        notes.append(f"The times in {sheet.where} were read as UTC; east of it, the local date may be a day later.")
+    chosen = [
+        i
+        for i, column in enumerate(columns)
+        if i != position
+        and not _restates_dates(header[-1][i], column, dates)
+        and _matters(i, header, column, sheet, lines)
+    ]
     header, columns = [[row[i] for i in chosen] for row in header], [columns[i] for i in chosen]
 
     def place(column: int, row: int) -> str:
@@ -68,99 +79,14 @@ def dated_table(sheet: Sheet, options: Options) -> Table:
         )
 
     numbers = Numbers(columns, sheet.separator, options.decimal, place)
-    return Table(sheet.where, header, columns, dates, numbers, {**sheet.facts, "date format": form}, notes)
+    facts = {**sheet.facts, "date format": form}
+    return Table(sheet.where, sheet.title or stem(sheet.where), header, columns, dates, numbers, facts, notes)
 
 
 def _as_text(column: pa.Array) -> pa.Array:
-    return (
-        pc.cast(column, pa.string())
-        if pa.types.is_string(column.type)
-        else pc.cast(pc.cast(column, pa.int64(), safe=False), pa.string())
-    )
-
-
-def _find_dates(sheet: Sheet, date_format: str | None) -> tuple[int, int]:
-    """The column of dates, and the first row of data."""
-    head, skip = sheet.head, sheet.header_rows or 0
-    titles = head[: sheet.header_rows or 40]
-    named = [i for row in titles if len(row) > 1 and (i := names.best(row, "date")) is not None]
-    rows: dict[int, list[int]] = {}
-    for position in dict.fromkeys([*named, *range(_DATE_WITHIN)]):
-        bare = position in named or (position == 0 and not named)
-        found = [
-            i
-            for i, row in enumerate(head)
-            if i >= skip and position < len(row) and is_date(row[position], date_format, bare)
-        ]
-        # A date with nothing but words beside it is part of a title.
-        begun = [
-            i for i in found if any(looks_numeric(cell) or not cell for j, cell in enumerate(head[i]) if j != position)
-        ]
-        begun = found if position in named else begun
-        rows[position] = [i for i in found if begun and i >= begun[0]] or (found if len(found) > 1 else [])
-        if position in named and len(rows[position]) > len(head) / 2:
-            break
-    most = max(map(len, rows.values()))
-    if not most:
-        across = any(sum(is_date(cell, date_format, False) for cell in row) > 2 for row in head[:10])
-        hint = (
-            "The dates run across; put one in each row."
-            if across
-            else "If its dates are unusual, pass date_format (--date-format)."
-        )
-        raise NoDates(f"{sheet.where}: no column of dates with values beside them was found. {hint}")
-    position, found = next(item for item in rows.items() if len(item[1]) > most / 2)
-    # So is a date or two above the row that names the column.
-    above = head[: found[2]] if len(found) > 2 else []
-    label = next((i for i, row in enumerate(above) if names.role("".join(row[position : position + 1])) == "date"), -1)
-    return position, skip or next(i for i in found if i > label)
-
-
-def _header(sheet: Sheet, position: int, first: int, width: int) -> list[list[str]]:
-    """The row of names nearest above the data, or two rows if one names fields and the other assets."""
-    rows = [row for row in sheet.head[:first] if any(cell for i, cell in enumerate(row) if i != position)][-3:]
-    if sheet.header_rows is None and len(rows) > 1 and _is_broken_data(rows[-1], rows[-2], position):
-        raise DataError(
-            f"{sheet.where}: the row above row {first + 1} has values, but {rows[-1][position]!r} is not a date."
-        )
-    width = max(width, len(rows[-1]) if rows else 0)
-    if (
-        rows
-        and sheet.header_rows is None
-        and position == 0
-        and len(rows[-1]) == len(sheet.head[first]) - 1 == width - 1
-        and names.role(rows[-1][0]) != "date"
-        and sheet.head[first][-1]
-    ):
-        rows[-1] = ["", *rows[-1]]  # R writes no name over the row labels
-    rows = [(row + [""] * width)[:width] for row in rows] or [[""] * width]
-    cells = [[cell for i, cell in enumerate(row) if cell and i != position] for row in rows]
-    if len(rows) == 1:
-        return rows
-    fields = [bool(row) and all(names.role(cell) in names.FIELDS for cell in row) for row in cells[-2:]]
-    stacked = sheet.header_rows is not None or all(not row[position] or names.role(row[position]) for row in rows[-2:])
-    if fields[0] != fields[1] and stacked and rows[-2][position + 1 : position + 2] != [""]:
-        return [list(pd.Series(rows[-2]).replace("", None).ffill().fillna("")), rows[-1]]  # merged cells
-    is_units = len(set(cells[-1])) < len(cells[-1]) == len(set(cells[-2]))
-    return [
-        rows[-2]
-        if is_units
-        or (
-            names.role(rows[-2][position]) == "date"
-            and len(cells[-2]) >= len(cells[-1])
-            and names.role(rows[-1][position]) != "date"
-        )
-        else rows[-1]
-    ]
-
-
-def _is_broken_data(row: list[str], above: list[str], position: int) -> bool:
-    labelled = position < min(len(above), len(row)) and names.role(above[position]) == "date"
-    return labelled and names.role(row[position]) != "date" and _has_values(row, position)
-
-
-def _has_values(row: list[str], position: int) -> bool:
-    return any(looks_numeric(cell) and not cell[0].isalpha() for i, cell in enumerate(row) if i != position and cell)
+    if pa.types.is_string(column.type):
+        return column
+    return pc.cast(pc.cast(column, pa.int64(), safe=False), pa.string())
 
 
 def _data_rows(
@@ -174,31 +100,54 @@ def _data_rows(
 ) -> np.ndarray:
     """Which rows are data. Blanks, comments and a repeated header are passed over; another table ends this one."""
     filled = np.any([column.is_valid().to_numpy(zero_copy_only=False) for column in columns], axis=0)
-    kept, last, titled = dated.copy(), np.flatnonzero(dated)[-1], -9
+    if not dated.any():
+        raise DataError(f"{where}: the dates cannot be read; a quotation mark is probably not closed.")
+    kept, (first, last), titled = dated.copy(), np.flatnonzero(dated)[[0, -1]], -9
+    set_apart = filled[first:last].all() and not filled[last + 1 : last + 2].any()
+    header_words = max(sum(map(bool, header[-1])) - 1, 2)
     for row in np.flatnonzero(filled & ~dated).tolist():
         cells = [str(column[row].as_py() or "").strip() for column in columns]
         text, words = cells[position], sum(map(bool, cells))
         repeats = any(cells[position + 1 :] == level[position + 1 :] for level in header)
-        if _has_values(cells, position) and not repeats and not text.startswith("#"):
-            is_summary = row > last and (any(map(str.isalpha, text)) and sum(map(str.isdigit, text)) < 6)
-            if not is_summary:
+        continues = repeats and row - titled > 2  # the same header again, under no new title
+        if has_values(cells, position) and not repeats and not text.startswith("#"):
+            if row < last or not _is_summary(text, set_apart):
                 raise DataError(f"{where}, row {lines[row]} has values, but {text[:40]!r} is not a date.")
-        elif row < last and words >= max(sum(map(bool, header[-1])) - 1, 2) and (not repeats or row - titled <= 2):
+        elif row < last and words >= header_words and not continues:
             notes.append(f"Only the first table in {where} was read; another starts at row {lines[row]}.")
             kept[row:] = False
             break
         titled = row if words == 1 else titled
+    if not kept.any():
+        raise DataError(f"{where}: there are no dated rows under the header.")
     return kept
+
+
+def _is_summary(label: str, set_apart: bool) -> bool:
+    """Whether a row below the last date is a total or a note, rather than data with a mistyped date."""
+    letters, digits = sum(map(str.isalpha, label)), sum(map(str.isdigit, label))
+    return (letters > 0 and digits < 6) or (set_apart and letters > 4)
+
+
+def _restates_dates(name: str, column: pa.Array, dates: pd.DatetimeIndex) -> bool:
+    """Whether this is a helper column with each date's year, month or day."""
+    part = name.lower()
+    if part not in _CALENDAR_PARTS:
+        return False
+    cells = pd.to_numeric(pd.Series(pc.cast(column, pa.string()).to_pylist()), errors="coerce")
+    return np.array_equal(cells, getattr(dates, part))
 
 
 def _matters(position: int, header: list[list[str]], column: pa.Array, sheet: Sheet, lines: np.ndarray) -> bool:
     """False for a nameless column that is empty or numbers the rows."""
     name = header[-1][position]
-    if name and not name.lower().startswith("unnamed:") and names.key(name) not in ("index", "row", "no", "nr", ""):
+    if name and not name.lower().startswith("unnamed:") and names.key(name) not in (*_ROW_NUMBERS, "id"):
         return True
     cells = [str(cell).strip() for cell in column.drop_null().to_pylist()]
     if not any(cells):
         return False
+    if names.key(name) == "id":
+        return len(cells) < 2 or cells != [str(number + 1) for number in range(len(cells))]
     if position == 0 and all(cell.removesuffix(".0").isdigit() for cell in cells):
         return False
     if not name and sum(map(bool, header[-1])) > 1:
