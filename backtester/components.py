@@ -37,6 +37,10 @@ class Component:
         if name:
             cls.registry[name] = cls
 
+    def dated_inputs(self) -> dict[str, pd.DatetimeIndex]:
+        """The dates of the tables that it carries forward, by name, so that a run can say when one runs out."""
+        return {}
+
     def __str__(self) -> str:
         settings = ", ".join(f"{name}={brief(value)}" for name, value in changed_fields(self).items())
         return type(self).__name__ + (f"({settings})" if settings else "")

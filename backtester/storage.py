@@ -95,6 +95,11 @@ def is_our_page(path: Path) -> bool:
         return PAGE_MARK.encode() in file.read(1024)
 
 
+def _is_as_saved(folder: Path, name: str, ours: Mapping[str, str]) -> bool:
+    """People edit text files. A table that has changed is damaged, and may be replaced."""
+    return name in ours and (name.endswith(".parquet") or _digest(_locate(folder, name).read_bytes()) == ours[name])
+
+
 def check_destination(folder: str | os.PathLike[str], names: list[str]) -> dict[str, str]:
     """Refuse a folder in which writing `names` would replace a file that is not ours; returns ours."""
     path = Path(folder)
@@ -103,8 +108,8 @@ def check_destination(folder: str | os.PathLike[str], names: list[str]) -> dict[
     ours = _read_manifest(path)["files"] if _locate(path, MANIFEST).exists() else {}
     for name in names:
         file = path / name
-        if file.is_dir() or (file.exists() and name not in ours and not is_our_page(file)):
-            raise StorageError(f"{file} exists and was not written by this program. Choose another folder.")
+        if file.is_dir() or (file.exists() and not (_is_as_saved(path, name, ours) or is_our_page(file))):
+            raise StorageError(f"{file} was not written by this program, or was edited since. Choose another folder.")
     return ours
 
 

@@ -23,7 +23,7 @@ from datafeeds import MarketData
 
 @dataclass(frozen=True, eq=False)
 class TradeList:
-    """`orders` has a row for each asset held or traded; its `shares` are positive to buy and negative to sell."""
+    """`orders` has a row for each asset held or traded; its `trade_shares` are positive to buy and negative to sell."""
 
     date: pd.Timestamp
     orders: pd.DataFrame
@@ -38,8 +38,7 @@ class TradeList:
 
 def quoted_prices(data: MarketData, bar: int) -> np.ndarray:
     """The latest price of one share of each asset."""
-    quotes = data.prices if data.close is None else data.close
-    return quotes.iloc[: bar + 1].ffill().iloc[-1].to_numpy()
+    return data.quotes.iloc[: bar + 1].ffill().iloc[-1].to_numpy()
 
 
 def trade_list(
@@ -51,9 +50,11 @@ def trade_list(
     costs: CostModel | None = None,
     lag: int = 1,
     cash_rate: float | pd.Series = 0.0,
+    bars_per_year: float | None = None,
 ) -> TradeList:
     """What a backtest that holds `shares` and `cash` would order on the last date of `data`."""
-    market, settings = market_of(data), Settings(costs=cost_model(costs), lag=lag, cash_rate=cash_rate)
+    market = market_of(data)
+    settings = Settings(costs=cost_model(costs), lag=lag, cash_rate=cash_rate, bars_per_year=bars_per_year)
     check_per_asset(shares, "shares")
     check_number(cash, "cash")
     today, held = len(market.dates) - 1, align(shares, market.assets, "The holdings", 0.0)
@@ -76,9 +77,11 @@ def trade_list(
         return float(cash - order @ prices - wealth * curve(order * prices / wealth))
 
     order = _whole_shares(wanted, held, prices, cash_left, ledger.cash)
+    if cash_left(order) < min(ledger.cash, 0.0) - 0.005:
+        ledger.note("cash overdrawn", "selling whole shares does not quite cover what is owed")
     paid = _cost_by_asset(curve, order * prices / wealth) * wealth
     before, after = held * prices / wealth, (held + order) * prices / (wealth - paid.sum())
-    columns = {"shares": order.astype(int), "price": prices, "value": order * prices, "cost": paid}
+    columns = {"trade_shares": order.astype(int), "price": prices, "trade_value": order * prices, "cost": paid}
     columns |= {"shares_before": held, "shares_after": held + order, "weight_before": before, "weight_after": after}
     orders = pd.DataFrame(columns, pd.Index(market.assets, name="asset"))[(held != 0) | (order != 0)]
     notes = tuple(
@@ -86,7 +89,7 @@ def trade_list(
     )
     return TradeList(
         context.date,
-        orders.sort_values("value"),
+        orders.sort_values("trade_value"),
         wealth,
         float(paid.sum()),
         cash_left(order),
@@ -108,14 +111,11 @@ def _whole_shares(
     stays_long = held + wanted > -1e-6
     lowest = np.where(wanted > 0, 0.0, np.where(stays_long, np.ceil(-held - 1e-9), np.floor(wanted)))
     order, lowest = np.maximum(order, lowest), np.where(wanted == 0, 0.0, lowest)
-    while (short := planned - cash_left(order)) > 1e-9 and (
-        room := order > np.where(wanted < 0, np.maximum(lowest, np.floor(wanted)), lowest)
-    ).any():
-        # Cheap shares are cut many at a time, and dear ones only where the rounding was theirs.
+    lowest = np.where(wanted < 0, np.maximum(lowest, np.floor(wanted)), lowest)
+    while (short := planned - cash_left(order)) > 1e-9 and (room := order > lowest).any():
         asset = int(np.argmax(np.where(room, (order - wanted) * prices, -np.inf)))
-        order[asset] -= (
-            1 if wanted[asset] < 0 else min(max(np.floor(short / prices[asset] / room.sum()), 1), order[asset])
-        )
+        # Cheap shares are cut many at a time.
+        order[asset] = max(order[asset] - max(np.floor(short / prices[asset] / room.sum()), 1), lowest[asset])
     return order
 
 

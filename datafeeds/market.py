@@ -72,6 +72,13 @@ class MarketData:
     def dates(self) -> pd.DatetimeIndex:
         return self.prices.index
 
+    @property
+    def quotes(self) -> pd.DataFrame:
+        """What one share costs: `close`, or else `prices`."""
+        if self.close is None and self.source.get("values", "prices") != "prices":
+            raise DataError("The prices were built from returns, so shares have no price. Pass close (--close).")
+        return self.prices if self.close is None else self.close
+
     @cached_property
     def bars_per_year(self) -> float:
         return infer_bars_per_year(self.dates)

@@ -36,11 +36,23 @@ def read_field(
 
 
 def load_table(source: Source, *, column: str | None = None, **reading: str | None) -> pd.DataFrame:
-    """Numbers by date and asset, as they stand: forecasts, target weights, spreads, cash flows.
+    """Numbers by date and asset, as they stand: forecasts, target weights, spreads.
 
     `reading` takes date_format, decimal, encoding and sheet, as `load_prices` does.
     """
     return read_field(source, "table", Options(column=column, **reading), "adjusted", "close")[0]
+
+
+def load_amounts(source: Source, **reading: str | None) -> pd.Series:
+    """One column of amounts by date. Unlike prices, those that share a date add up."""
+    parts = []
+    for panel in panels(source, "amounts", Options(**reading)):
+        table = panel.table
+        numeric = [i for i in range(len(table.columns)) if not table.numbers.is_text(i)]
+        if len(numeric) != 1:
+            raise DataError(f"{table.where} must have one column of amounts beside the dates.")
+        parts.append(pd.Series(table.numbers.read(numeric[0]), table.dates))
+    return pd.concat(parts).dropna().groupby(level=0).sum()
 
 
 def load_rates(

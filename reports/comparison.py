@@ -52,7 +52,7 @@ def comparison_page(comparison: Comparison, title: str | None) -> Page:
         findings(comparison),
         sections,
         tiles(ranked.loc[comparison.best]) if comparison.best else (),
-        comparison.warnings + _run_warnings(comparison),
+        comparison.warnings,
         {anchors[name]: partial(run_page, comparison.results[name], name, detail) for name in names},
     )
 
@@ -125,16 +125,4 @@ def _methods(comparison: Comparison) -> list[str]:
             "The break-even cost is the rate per value traded at which a run and the baseline, "
             "making the same trades, grow alike."
         ),
-    ]
-
-
-def _run_warnings(comparison: Comparison) -> list[str]:
-    """One sentence for each kind of notice, however many runs have it."""
-    runs: dict[str, list[str]] = {}
-    for name, result in comparison.results.items():
-        for kind in result.notices["kind"].unique():
-            runs.setdefault(kind, []).append(name)
-    return [
-        f"{kind.capitalize()} in {len(names)} of the runs, such as {names[0]}; their reports give the dates."
-        for kind, names in runs.items()
     ]

@@ -3,8 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from backtester.formats import basis_points, decimal, percent, signed_decimal, whole_percent
+from backtester.formats import amount, basis_points, decimal, percent, signed_decimal, whole_percent
 from backtester.sweeps.comparison import Comparison
+from reports.tearsheet import held_rebalances
+
+_SAME = ["strategy", "costs", "rebalance"]
 
 
 def points(value: float) -> str:
@@ -12,6 +15,8 @@ def points(value: float) -> str:
 
 
 def _verdict(low: float, high: float) -> str:
+    if np.isnan(low):
+        return "too short a run to tell from noise"
     return "more than noise" if low > 0 or high < 0 else "within noise"
 
 
@@ -26,6 +31,16 @@ def findings(comparison: Comparison) -> list[str]:
     sentences = [
         f"Of {len(table)} set-ups, “{name}” did best, with {figures}." if len(table) > 1 else f"{name} had {figures}."
     ]
+    sizes = table[(table[_SAME] == best[_SAME]).all(axis=1)].dropna(subset="cagr").sort_values("initial_wealth")
+    if len(sizes) > 1:
+        ends = (
+            f"{percent(run['cagr'])} a year at {amount(run['initial_wealth'])}"
+            for _, run in sizes.iloc[[0, -1]].iterrows()
+        )
+        sentences.insert(
+            int(len(sizes) < len(table)), "As the fund grows, net return goes from {} to {}.".format(*ends)
+        )
+    sentences += held_rebalances(comparison.results[name])
     if len(others):
         sentences.append(_against_others(best, others))
     if pd.notna(best.get("luck_cagr_low")):

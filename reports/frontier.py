@@ -29,6 +29,9 @@ class FrontierLike(Protocol):
     def trades(self) -> pd.DataFrame: ...
 
     @property
+    def basis(self) -> str: ...
+
+    @property
     def notes(self) -> tuple[str, ...]: ...
 
 
@@ -86,7 +89,7 @@ def frontier_page(frontier: FrontierLike, title: str | None) -> Page:
     ]
     return Page(
         title or "Efficient frontier net of costs",
-        f"{frontier.trades.shape[1]} assets",
+        f"{frontier.trades.shape[1]} assets · {frontier.basis}".removesuffix(" · "),
         lead,
         sections,
         warnings=warnings,

@@ -75,10 +75,16 @@ def _lead(result: Result, summary: pd.Series) -> list[str]:
     )
     if "benchmark_cagr" in summary:
         sentence += f", against {formats.percent(summary['benchmark_cagr'])} for {result.config['labels']['benchmark']}"
-    ruin = [
-        f"The fund was ruined on {formats.day(result.ledger.index[-1])}, and the run stopped there."
-    ] * result.ruined
-    return [*ruin, sentence + "."]
+    ruin = f"The fund was ruined on {formats.day(result.ledger.index[-1])}, and the run stopped there."
+    return [*([ruin] if result.ruined else []), sentence + ".", *held_rebalances(result)]
+
+
+def held_rebalances(result: Result) -> list[str]:
+    held = int(result.notices["kind"].isin(["rebalance held", "solve failed"]).sum())
+    asked = held + int((result.rebalances["reason"] != "funding").sum())
+    return (
+        [f"On {held:,} of its {asked:,} rebalances no portfolio met the limits, so it did not trade."] if held else []
+    )
 
 
 def _setting(value: Any) -> str:
@@ -87,7 +93,7 @@ def _setting(value: Any) -> str:
         inner = ", ".join(
             f"{name} {_setting(item)}"
             for name, item in value.items()
-            if name not in ("type", "code") and item is not None
+            if name not in ("type", "code") and item is not None and _setting(item) != "table"
         )
         return value["type"] + (f" ({inner})" if inner else "")
     if isinstance(value, Mapping):

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from backtester.errors import ConfigError
-from backtester.parameters import PerAsset, align, check_count, check_known, check_number, check_per_asset
-from datafeeds.errors import suggest
+from backtester.parameters import OTHERS, PerAsset, align, check_count, check_known, check_number, check_per_asset
+from datafeeds.errors import listing, suggest
 from strategies.optimize.limits import (
     Box,
     CostCap,
@@ -96,15 +96,18 @@ class GroupLimits(Constraint, name="groups"):
 
     def limits(self, inputs: LimitInputs) -> list[Limit]:
         group_of = {str(asset): str(group) for asset, group in self.groups.items() if pd.notna(group)}
-        if any(asset not in group_of for asset in inputs.assets):
+        rest = group_of.pop(OTHERS, None)
+        if rest is None and (absent := [asset for asset in inputs.assets if asset not in group_of]):
             # A table of more assets than the data has is fine, as long as it is not a misspelling of one of them.
             check_known(list(group_of), inputs.assets, "groups")
-        names = sorted(set(group_of.values()))
+            if isinstance(self.upper, Real):
+                raise ConfigError(f'groups has no group for {listing(absent)}. The key "*" sets one for all others.')
+        names = sorted({*group_of.values(), *([] if rest is None else [rest])})
         for side in (self.lower, self.upper):
             for name in side.keys() if isinstance(side, Mapping | pd.Series) else ():
                 if str(name) not in (*names, "*"):
                     raise ConfigError(f"No asset is in the group {name!r}.{suggest(name, names)}")
-        members = np.array([group_of.get(asset, "") for asset in inputs.assets])
+        members = np.array([group_of.get(asset, rest) for asset in inputs.assets])
         sides = zip(names, _aligned(self.lower, names, "lower"), _aligned(self.upper, names, "upper"), strict=True)
         return [row for name, low, high in sides for row in _rows(name, (members == name).astype(float), low, high)]
 

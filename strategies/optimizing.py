@@ -63,9 +63,13 @@ class OptimizingStrategy(Strategy):
         return Rebalancer(self, assets)
 
     def first_bar(self, dates: pd.DatetimeIndex, lag: int) -> int:
-        begins = filter(None, (self.mean.first_date(), self.covariance.first_date()))
+        forecasts = self.mean.dated_inputs() | self.covariance.dated_inputs()
+        begins = (known[0] for known in forecasts.values())
         assumed = 0 if self.costs is None else self.costs.lookback
         return max([assumed and assumed + lag, *(int(dates.searchsorted(date)) + lag for date in begins)])
+
+    def dated_inputs(self) -> dict[str, pd.DatetimeIndex]:
+        return self.mean.dated_inputs() | self.covariance.dated_inputs() | cost_model(self.costs).dated_inputs()
 
     def cost_blind(self) -> Strategy | None:
         return None if isinstance(self.costs, NoCost) else replace(self, costs=NoCost())

@@ -7,9 +7,10 @@ import numpy as np
 
 from backtester.compiled import compiled
 from backtester.costs.base import CostInputs, NoCost
-from backtester.costs.curve import CostSchedule
+from backtester.costs.curve import CostCurve, CostSchedule
 from backtester.engine.context import Context
 from backtester.orders import Trades
+from datafeeds.errors import listing
 from strategies.estimators.base import Window
 from strategies.optimize.covariance import Covariance, FactorCovariance
 from strategies.optimize.errors import InfeasibleError, SolverError, UnboundedError
@@ -66,7 +67,7 @@ class Rebalancer:
         mu, mandate = self._mean(window), self._todays_mandate(context)
         movable = context.tradable if costs.priced is None else context.tradable & costs.priced
         if _fix_trades(context.eligible(), ready, movable, mu, current, self._fixed):
-            mandate, mu = mandate.fixing(self._fixed.copy()), np.nan_to_num(mu)
+            mandate, mu = mandate.fixing(_paced(self._fixed, mandate, costs, context)), np.nan_to_num(mu)
         scenarios = self._scenarios(window) if self._goal.measure.needs_scenarios else None
         risk = self._risk = self._covariance(window)
         rate = context.cash_rate
@@ -109,6 +110,16 @@ def _fix_trades(
         fixed[i] = np.nan if free else -current[i] if movable[i] and not members[i] else 0.0
         found = found or not free
     return found
+
+
+def _paced(fixed: np.ndarray, mandate: Mandate, costs: CostCurve, context: Context) -> np.ndarray:
+    """Forced sales, spread over several rebalances if a cap on trading could not take them at once."""
+    sales = np.nan_to_num(fixed)
+    share = min(limit.affordable(sales, costs) for limit in mandate.limits) if sales.any() else 1.0
+    if share < 1:
+        names = listing(context.assets[asset] for asset in np.flatnonzero(sales))
+        context.warn("sale spread out", f"the cap on trading lets only part of {names} be sold")
+    return fixed * min(share, 1.0)
 
 
 def _details(problem: Problem, answer: Answer, method: str) -> dict[str, Any]:

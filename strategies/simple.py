@@ -17,11 +17,14 @@ _MOST_WEIGHT = 5.0  # more is a percentage passed as a fraction
 
 
 def _within_universe(context: Context, target: np.ndarray) -> TargetWeights:
-    eligible = context.eligible()
-    if len(outside := np.flatnonzero(target * ~eligible)):
-        names = listing(context.assets[i] for i in outside)
-        context.warn("weight left in cash", f"not listed or not a member: {names}")
-    return TargetWeights(target * eligible)
+    """A long that cannot be held stays in cash. A short that cannot is taken out of the longs it was to pay for."""
+    weights = target * context.eligible()
+    if len(outside := np.flatnonzero(weights != target)):
+        context.warn("weight left out", f"not listed or not a member: {listing(context.assets[i] for i in outside)}")
+        longs = weights > 0
+        if longs.any() and (excess := weights.sum() - target.sum()) > 0:
+            weights[longs] *= max(1 - excess / weights[longs].sum(), 0.0)
+    return TargetWeights(weights)
 
 
 @dataclass(frozen=True)
@@ -58,4 +61,13 @@ class ReplayWeights(Strategy, name="replay"):
     def start(self, assets: tuple[str, ...]) -> Callable[[Context], Decision]:
         check_known(list(self.table.columns), assets, "weights")
         rows, dates = self.table.reindex(columns=list(assets), fill_value=0.0).to_numpy(), self.table.index
-        return lambda context: _within_universe(context, rows[dates.searchsorted(context.date, side="right") - 1])
+        latest: list[int] = []
+
+        def replay(context: Context) -> Decision:
+            row = int(dates.searchsorted(context.date, side="right")) - 1
+            if latest and row > latest[0] + 1:
+                context.warn("weights passed over", f"no rebalance fell on the row of {dates[row - 1]:%Y-%m-%d}")
+            latest[:] = [row]
+            return _within_universe(context, rows[row])
+
+        return replay

@@ -2,14 +2,28 @@
 
 import importlib
 import inspect
+from dataclasses import fields
 from pathlib import Path
 
 import typer.main
 
 from backtester.cli import app
 from backtester.cli.study import Data, Study, Sweep
+from backtester.components import Component
 
 PACKAGES = ("datafeeds", "backtester", "strategies", "strategies.estimators", "strategies.optimize", "reports")
+DOCUMENTED = {
+    "MarketData": "assets dates quotes bars_per_year warnings fingerprint",
+    "Context": "assets date wealth weights cash tradable eligible returns prices history_end traded_value costs "
+    "cash_rate bars_per_year warn schedule",
+    "Strategy": "lookback rebalance start",
+    "CostModel": "terms carry",
+    "Result": "returns warnings bars_per_year description summary save load",
+    "Comparison": "best deflated_sharpe warnings difference save load",
+    "MeanEstimator": "estimate",
+    "CovarianceEstimator": "estimate",
+    "Frontier": "net_return",
+}
 
 
 def arguments(function):
@@ -24,9 +38,15 @@ def interface():
     for package in map(importlib.import_module, PACKAGES):
         for name in package.__all__:
             value = getattr(package, name)
-            yield f"{package.__name__}.{name}:{arguments(value)}"
-            if spec := getattr(value, "spec_name", ""):
-                yield f"specification of {name}: {spec}"
+            # Users receive a Context, and never make one.
+            yield f"{package.__name__}.{name}:{arguments(value) if name != 'Context' else ''}"
+            for member in DOCUMENTED.get(name, "").split():
+                yield f"{name}.{member}:{arguments(found) if callable(found := getattr(value, member)) else ''}"
+    for base in Component.__subclasses__():
+        for spec, kind in base.registry.items():
+            if kind.__module__.startswith(PACKAGES):
+                order = kind.shorthand or [field.name for field in fields(kind) if not field.kw_only]
+                yield f"{base.__name__} specification {spec}: {' '.join(order)}".strip()
     commands = dict(typer.main.get_command(app).commands)
     for name, command in {**commands, **commands["data"].commands}.items():
         yield from (f"{name} {' '.join(option.opts + option.secondary_opts)}:" for option in command.params)

@@ -1,5 +1,7 @@
 """What each command does."""
 
+import html
+import re
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
@@ -33,10 +35,18 @@ _SHOWN = {
     "turnover": "Turnover",
     "cost_drag": "Cost drag",
 }
+_ORDERS = {
+    "trade_shares": ("Shares", "{:+,.0f}".format),
+    "price": ("Price", formats.decimal),
+    "trade_value": ("Value", formats.whole),
+    "cost": ("Cost", formats.decimal),
+    "weight_before": ("Before", formats.percent),
+    "weight_after": ("After", formats.percent),
+}
 
 
 def demo(out: Path) -> None:
-    compare("sample:", out, _DEMO)
+    compare("sample:", out, {**_DEMO, "reuse": False})
 
 
 def run_one(prices: str | None, out: Path, options: Mapping[str, Any]) -> None:
@@ -63,6 +73,8 @@ def compare(prices: str | None, out: Path, options: Mapping[str, Any]) -> None:
     comparison.save(out, attachments={REPORT: render(comparison, setup.study.title)})
     show_table(comparison.table, {name: (heading, formats.METRICS[name][1]) for name, heading in _SHOWN.items()})
     print("\n".join(textwrap.fill(sentence, 100) for sentence in findings(comparison)))
+    if reused := comparison.config["reused"]:
+        print(f"{reused} backtests were reused from {out}; --no-reuse runs them again.")
     show_warnings(comparison.warnings)
     print(f"\nReport: {out.resolve() / REPORT}")
 
@@ -75,7 +87,14 @@ def report(folder: Path, out: Path | None, title: str | None) -> None:
     file = _file_in(out or folder, REPORT)
     if file.exists() and not (file.is_file() and is_our_page(file)):
         raise StorageError(f"{file} exists and was not written by this program. Choose another name.")
-    print(f"Report: {write_report(loaders[kind](folder), file, title=title).resolve()}")
+    print(f"Report: {write_report(loaders[kind](folder), file, title=title or _title_in(folder)).resolve()}")
+
+
+def _title_in(folder: Path) -> str | None:
+    """The title of the folder's own report."""
+    page = folder / REPORT
+    found = page.is_file() and is_our_page(page) and re.search(rb"<title>(.*?)</title>", page.read_bytes(), re.DOTALL)
+    return html.unescape(found[1].decode(errors="replace")) if found else None
 
 
 def _file_in(out: Path, name: str) -> Path:
@@ -97,22 +116,13 @@ def trade(prices: str | None, out: Path, cash: str | None, options: Mapping[str,
         costs=only(setup.costs, "cost"),
         lag=1 if setup.study.lag is None else setup.study.lag,
         cash_rate=setup.cash_rate(),
+        bars_per_year=setup.study.bars_per_year,
     )
     file, content = _file_in(out, "orders.csv"), formats.csv_bytes(found.orders.round(6))
-    if file.exists() and not (file.is_file() and file.read_bytes().startswith(content.partition(b"\n")[0])):
+    if file.exists() and not (file.is_file() and file.read_bytes().splitlines()[:1] == content.splitlines()[:1]):
         raise StorageError(f"{file} exists and is not a list of our orders. Choose another name.")
     write_file(file, content)
-    columns = {
-        "shares": ("Shares", "{:+,.0f}".format),
-        "price": ("Price", formats.decimal),
-        "value": ("Value", formats.whole),
-    }
-    columns |= {
-        "cost": ("Cost", formats.decimal),
-        "weight_before": ("Before", formats.percent),
-        "weight_after": ("After", formats.percent),
-    }
-    show_table(found.orders, columns)
+    show_table(found.orders, _ORDERS)
     risk = f"{formats.percent(found.volatility_before)} before, {formats.percent(found.volatility_after)} after"
     facts = {"Prices of": formats.day(found.date), "Wealth": formats.decimal(found.wealth), "Volatility": risk}
     show_facts(facts | {"Expected cost": formats.decimal(found.cost), "Cash left": formats.decimal(found.cash_after)})

@@ -84,13 +84,10 @@ def frontier(
     mu: Annotated[str | None, typer.Option(metavar="FILE", help="Annual expected returns by asset.")] = None,
     sigma: Annotated[str | None, typer.Option(metavar="FILE", help="The annual covariance, assets by assets.")] = None,
     points: Annotated[int, typer.Option(help="Portfolios on each frontier.")] = 40,
-    wealth: Annotated[
-        str | None, typer.Option(metavar="AMOUNT", help="The fund's size, for costs that need it.")
-    ] = None,
     **options: Any,
 ) -> None:
     """Draw the efficient frontier net of costs, from prices or from --mu and --sigma. --cost repeats."""
-    import_module("backtester.cli.frontier").draw(prices, out, mu, sigma, points, wealth, options)
+    import_module("backtester.cli.frontier").draw(prices, out, mu, sigma, points, options)
 
 
 @app.command()

@@ -38,6 +38,8 @@ def arguments(text: str) -> tuple[list[str], dict[str, str]]:
             raise ConfigError(f"{text!r} has an empty or repeated value.")
         if rest and ":" not in key:
             named[key] = "=".join(rest)
+        elif named:
+            raise ConfigError(f"In {text!r}, {part!r} needs a name, or parentheses around the value it belongs to.")
         else:
             unnamed.append(part)
     return unnamed, named

@@ -1,5 +1,6 @@
 """A file of holdings: shares, values or weights by asset, and perhaps a row for cash."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -15,7 +16,7 @@ from datafeeds.reading.names import key
 
 _COLUMNS = {
     "shares": "shares quantity qty units position stuck anzahl",
-    "value": "value marketvalue mktvalue mv wert",
+    "value": "value currentvalue marketvalue mktvalue mv wert",
     "weight": "weight weights allocation gewicht",
 }
 
@@ -63,15 +64,14 @@ class Holdings:
 
 def read_holdings(file: str, reading: Mapping[str, str | None]) -> Holdings:
     table = load_by_asset(file, **reading).select_dtypes("number")
-    table = table[[key(name) != "total" for name in table.index]]
     found = {unit: column for unit, known in _COLUMNS.items() for column in table if key(column) in known.split()}
     if not found:
         raise ConfigError(f"{file} needs a column of numbers named {listing(_COLUMNS)}, under a header row.")
     unit = next(iter(found))
-    is_cash = np.array([key(name) == "cash" for name in table.index], dtype=bool)
+    is_cash = np.array([re.fullmatch(r"(?i)cash(\s.*)?", name) is not None for name in table.index], dtype=bool)
     # Beside share counts, a statement gives the cash under its values.
-    cash = table.loc[is_cash, [found[name] for name in ("value", unit) if name in found]].stack().dropna()
+    cash = table.loc[is_cash, found.get("value", found[unit])].fillna(table.loc[is_cash, found[unit]])
     amounts = table.loc[~is_cash, found[unit]]
     if amounts.isna().any():
         raise ConfigError(f"{file} has no {found[unit]} for {listing(amounts.index[amounts.isna()])}.")
-    return Holdings(unit, amounts, float(cash.iloc[0]) if len(cash) else None)
+    return Holdings(unit, amounts, float(cash.sum()) if len(cash) else None)

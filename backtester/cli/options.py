@@ -1,19 +1,37 @@
 """Options that several commands share. Each is named after its key in a study file."""
 
+import functools
 import inspect
 from collections.abc import Callable
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
-Command = TypeVar("Command", bound=Callable[..., None])
-Group = dict[str, Any]
+from backtester.errors import ConfigError
+
+Command = Callable[..., None]
+
+
+class Option(NamedTuple):
+    kind: Any
+    info: Any
+
+    @property
+    def is_single(self) -> bool:
+        return self.kind in (str, int, float)
+
+    def annotation(self) -> Any:
+        """A single value is taken as a list, so that a repeat can be refused and not dropped."""
+        return Annotated[(list[self.kind] if self.is_single else self.kind) | None, self.info]  # type: ignore[name-defined]
+
+
+Group = dict[str, Option]
 
 
 def _group(panel: str, **options: tuple[Any, ...]) -> Group:
     """Each option is its type, its metavar, its help, and its flags if they are not its name."""
     return {
-        name: Annotated[kind | None, typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=panel)]
+        name: Option(kind, typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=panel))
         for name, (kind, metavar, text, *flags) in options.items()
     }
 
@@ -86,10 +104,15 @@ SWEEP = _group(
     baseline=(str, "SPEC", "The strategy to measure against (equal-weight), or none."),
     offsets=(int, "COUNT", "Days of the period on which each schedule is tried (4)."),
     cost_blind=(bool, None, "Also run each optimizer blind to costs (on).", "--cost-blind/--no-cost-blind"),
+    reuse=(bool, None, "Reuse the unchanged runs in --out (on).", "--reuse/--no-reuse"),
     jobs=(int, "COUNT", "Worker processes (one a core)."),
     scheduler=(str, "ADDRESS", "Run on this Dask cluster."),
 )
-FRONTIER = {name: kind for name, kind in _DECISION.items() if name not in ("strategy", "risk_aversion")} | TITLE | DATA
+_FRONTIER_LACKS = ("strategy", "risk_aversion")
+FRONTIER = {name: option for name, option in _DECISION.items() if name not in _FRONTIER_LACKS} | TITLE | DATA
+FRONTIER |= _group(
+    "The decision", initial_wealth=(list[str], "AMOUNT", "The fund's size, for costs that depend on it.")
+)
 TRADE = _DECISION | _LAG | DATA
 BACKTEST = TITLE | _DECISION | _LAG | _TIMING | DATA
 
@@ -98,14 +121,26 @@ def with_options(group: Group) -> Callable[[Command], Command]:
     """Show Typer these options in place of the command's `**options`."""
 
     def extend(command: Command) -> Command:
-        signature = inspect.signature(command)
+        @functools.wraps(command)
+        def call(**given: Any) -> None:
+            for name, option in group.items():
+                if option.is_single and given[name]:
+                    if len(set(given[name])) > 1:
+                        raise ConfigError(f"--{name.replace('_', '-')} takes one value, and cannot span a grid.")
+                    given[name] = given[name][0]
+            command(**given)
+
+        signature, annotations = (
+            inspect.signature(command),
+            {name: option.annotation() for name, option in group.items()},
+        )
         own = [parameter for parameter in signature.parameters.values() if parameter.kind != parameter.VAR_KEYWORD]
         shared = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-            for name, kind in group.items()
+            for name, kind in annotations.items()
         ]
-        command.__signature__ = signature.replace(parameters=own + shared)  # type: ignore[attr-defined]
-        command.__annotations__.update(group)
-        return command
+        call.__signature__ = signature.replace(parameters=own + shared)  # type: ignore[attr-defined]
+        call.__annotations__ = command.__annotations__ | annotations
+        return call
 
     return extend

@@ -1,6 +1,7 @@
 """A study as the arguments of `run`, `sweep` and `trade_list`. Errors name the key at fault."""
 
 import dataclasses
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -14,9 +15,13 @@ from backtester.cli.study import read_study
 from backtester.costs.base import CostModel
 from backtester.engine.settings import Settings
 from backtester.errors import ConfigError
+from backtester.schedules import schedule
 from backtester.strategy import Strategy
 from backtester.sweeps.grid import common_start, strategy_axis
-from datafeeds import DataError, MarketData, load_prices, load_rates, load_table
+from datafeeds import DataError, MarketData, load_prices, load_rates
+from datafeeds.side import load_amounts
+from strategies import ReplayWeights
+from strategies.optimize.mandate import Constraint
 
 
 @contextmanager
@@ -31,7 +36,13 @@ class Setup:
     def __init__(self, source: str | None, options: Mapping[str, Any]) -> None:
         self.study, folder = read_study(source, options)
         reading = {name: getattr(self.study.data, name) for name in ("date_format", "decimal", "encoding")}
-        self.build = Builder(reading, folder)
+        texts = [
+            str(text)
+            for value in (source, *options.values())
+            for text in (value if isinstance(value, list) else [value])
+        ]
+        words = {word for text in texts for word in (text, *re.split(r"[,:=()#+]", text))}
+        self.build = Builder(reading, folder, frozenset(words))
 
     @cached_property
     def data(self) -> MarketData:
@@ -51,14 +62,6 @@ class Setup:
     def strategies(self) -> dict[str, Strategy]:
         with _naming("strategy"):
             listed = [self.build.component(Strategy, spec) for spec in self.study.strategy]
-        if self.study.constraints:
-            with _naming("constraints"):
-                rules = self.build.value("constraints", self.study.constraints)
-                if not any(hasattr(strategy, "constraints") for strategy in listed):
-                    raise ConfigError("only an optimizing strategy takes them.")
-                listed = [
-                    replace(s, constraints=(*s.constraints, *rules)) if hasattr(s, "constraints") else s for s in listed
-                ]
         types = {
             field.name: field.type for s in listed if dataclasses.is_dataclass(s) for field in dataclasses.fields(s)
         }
@@ -67,7 +70,9 @@ class Setup:
                 name: [self.build.value(name, spec, types.get(name)) for spec in specs]
                 for name, specs in self.study.parameters.items()
             }
-            return strategy_axis(listed, values)
+            axis = strategy_axis(listed, values)
+        with _naming("constraints"):
+            return _constrained(axis, self.build.value("constraints", self.study.constraints))
 
     @cached_property
     def costs(self) -> list[CostModel]:
@@ -95,13 +100,17 @@ class Setup:
         strategies, costs, study = self.strategies, self.costs, self.study
         with _naming("rebalance"):
             rules = [self.build.rule(spec) for spec in study.rebalance]
+        replayed = [strategy.table for strategy in strategies.values() if isinstance(strategy, ReplayWeights)]
+        if len(replayed) == len(strategies) == 1 and "rebalance" not in study.given():
+            rules = [schedule(replayed[0].index)]
         sizes = [number(size, "initial_wealth") for size in study.initial_wealth]
         plain = ("lag", "start", "end", "bars_per_year", "delist_after")
         settings = {name: value for name, value in study.given().items() if name in plain}
         settings |= {"cash_rate": self.cash_rate(), "cash_flows": self._cash_flows()}
         settings["delist_haircut"] = number(study.delist_haircut or 0.0, "delist_haircut")
         if self.holdings is not None:
-            start = common_start(self.data, strategies.values(), costs, Settings(**settings))
+            everyone = [*strategies.values(), self.sweep_options().get("baseline")]
+            start = common_start(self.data, everyone, costs, Settings(**settings))
             settings["initial_weights"], worth = self.holdings.weights(self.data, start)
             if worth is not None and "initial_wealth" not in study.given():
                 sizes = [worth]
@@ -112,10 +121,7 @@ class Setup:
         with _naming("cash_flows"):
             if not isinstance(flows, str):
                 return literal(flows)
-            table = load_table(self.build.path(flows), **self.build.reading)
-            if table.shape[1] > 1:
-                raise ConfigError(f"{flows} must have one column of amounts beside the dates.")
-            return table.iloc[:, 0].dropna()
+            return load_amounts(self.build.path(flows), **self.build.reading)
 
     def sweep_options(self) -> dict[str, Any]:
         options = self.study.sweep.given()
@@ -125,6 +131,13 @@ class Setup:
                     None if options["baseline"] == "none" else self.build.component(Strategy, options["baseline"])
                 )
         return options
+
+
+def _constrained(strategies: dict[str, Any], rules: tuple[Constraint, ...]) -> dict[str, Strategy]:
+    able = {name: strategy for name, strategy in strategies.items() if rules and hasattr(strategy, "constraints")}
+    if rules and not able:
+        raise ConfigError("only an optimizing strategy takes them.")
+    return strategies | {name: replace(item, constraints=(*item.constraints, *rules)) for name, item in able.items()}
 
 
 def only(values: Any, name: str) -> Any:

@@ -3,8 +3,10 @@
 import dataclasses
 import functools
 import operator
+import os
 import re
 import typing
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -35,18 +37,14 @@ class Builder:
 
     reading: dict[str, str | None] = field(default_factory=dict)
     folder: Path = Path()
+    typed: frozenset[str] = frozenset()
 
     def path(self, name: str) -> str:
-        """Beside the study file if it is there, else as given."""
-        beside = self.folder / name
-        try:
-            return (
-                str(beside)
-                if self.folder != Path() and (beside.exists() or ("*" in name and beside.parent.is_dir()))
-                else name
-            )
-        except (OSError, ValueError):
+        """Beside the study file if it is there, unless it was typed on the command line."""
+        if self.folder == Path() or name in self.typed:
             return name
+        beside = self.folder / name
+        return str(beside) if os.path.exists(beside.parent if "*" in name else beside) else name  # noqa: PTH110  (never raises)
 
     def cost(self, spec: Any) -> CostModel:
         if isinstance(spec, str):
@@ -72,7 +70,7 @@ class Builder:
         else:
             name, _, rest = unwrap(str(spec).strip()).partition(":")
             unnamed, named = arguments(rest)
-        kind = base.registry.get(str(name).strip().lower().replace("_", "-"))
+        kind = base.registry.get(str(name)) or base.registry.get(str(name).strip().lower().replace("_", "-"))
         if kind is None:
             known = sorted(base.registry)
             raise ConfigError(
@@ -95,6 +93,8 @@ class Builder:
             named = {"weights": named}
         named = {name.replace("-", "_"): value for name, value in named.items()}
         given: dict[str, Any] = dict(zip(order, unnamed, strict=False))
+        if "lower" in given and "upper" not in given | named:
+            raise ConfigError(f"say whether {given['lower']} is the lower= or the upper= limit.")
         for name in named:
             if name not in fields or name in given:
                 raise ConfigError(
@@ -144,13 +144,15 @@ class Builder:
                 self.component(Constraint, item)
                 for item in (spec if isinstance(spec, list) else split(unwrap(str(spec)), "+"))
             )
-        if name in _KINDS and spec != "auto" and (isinstance(spec, str) or (isinstance(spec, dict) and "type" in spec)):
-            is_file = isinstance(spec, str) and name in ("mean", "covariance") and re.search(r"\.[A-Za-z]+$", spec)
-            return (
-                self._forecasts(name, str(spec).removeprefix("table:"))
-                if is_file
-                else self.component(_KINDS[name], spec)
-            )
+        if name in ("mean", "covariance") and isinstance(spec, str) and re.search(r"\.[A-Za-z]+(#.*)?$", spec):
+            return self._forecasts(name, spec)
+        names_kind = (
+            "type" in spec
+            if isinstance(spec, dict)
+            else isinstance(spec, str) and not re.match(r"auto$|\([^:,]*=", spec)
+        )
+        if name in _KINDS and names_kind:
+            return self.component(_KINDS[name], spec)
         value = spec if annotation is str else literal(spec)
         if isinstance(value, str) and annotation is pd.DataFrame:
             return load_table(self.path(value), **self.reading)
@@ -161,10 +163,10 @@ class Builder:
     def _forecasts(self, name: str, file: str) -> Any:
         if name == "covariance":
             return load_by_asset(self.path(file), **self.reading)
-        try:
-            return load_table(self.path(file), **self.reading)
-        except NoDates:
-            return self.column(file, name)
+        if "#" not in file:
+            with suppress(NoDates):
+                return load_table(self.path(file), **self.reading)
+        return self.column(file, name)
 
     def column(self, spec: str, name: str, text: bool = False) -> pd.Series:
         """From "file" or "file#column": the column so named, or the only one of its kind."""
@@ -183,10 +185,13 @@ class Builder:
 
 
 def _checked(column: pd.Series, file: str) -> pd.Series:
-    """A blank cell leaves the asset out."""
     if column.dtype.kind != "f":
         raise ConfigError(f"The column {column.name} of {file} must hold numbers.")
-    return column.dropna()
+    if column.isna().any():
+        raise ConfigError(
+            f"{file} has no {column.name} for {listing(column.index[column.isna()])}. Fill it in, or take the row out."
+        )
+    return column
 
 
 def _by_asset(annotation: Any) -> bool:

@@ -4,6 +4,7 @@ import datetime
 import importlib
 import sys
 import tomllib
+import traceback
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -53,6 +54,7 @@ class Sweep(_Section):
     baseline: Spec | None = None
     offsets: int | None = None
     cost_blind: bool | None = None
+    reuse: bool | None = None
     jobs: int | None = None
     scheduler: str | None = None
 
@@ -92,7 +94,8 @@ def read_study(source: str | None, options: Mapping[str, Any]) -> tuple[Study, P
         if not equals:
             raise ConfigError(f"--parameter must look like horizon=0.5, got {text!r}.")
         parameters.setdefault(name.strip().replace("-", "_"), []).append(value)
-    keys["parameters"] = keys.get("parameters", {}) | parameters
+    keys["parameters"] = ({} if "strategy" in given else keys.get("parameters", {})) | parameters
+    keys["constraints"] = [*keys.get("constraints", ()), *given.pop("constraints", ())]
     for name, value in (given | ({} if source is None else {"source": source})).items():
         section = "data" if name in Data.model_fields else "sweep" if name in Sweep.model_fields else None
         (keys if section is None else keys.setdefault(section, {}))[name] = value
@@ -135,8 +138,17 @@ def _validated(keys: dict[str, Any], where: str) -> Study:
 
 def _import(file: Path) -> None:
     """By name, from its folder, so that worker processes can import it too."""
-    if file.suffix != ".py" or not file.is_file():
-        raise ConfigError(f"--plugin must be a Python file, got {file}.")
+    if file.suffix != ".py" or "." in file.stem or not file.is_file():
+        raise ConfigError(f"--plugin must be a Python file with no other dot in its name, got {file}.")
     sys.path.append(str(file.resolve().parent))
-    if Path(importlib.import_module(file.stem).__file__ or "").resolve() != file.resolve():
+    try:
+        module = importlib.import_module(file.stem)
+    except Exception as error:
+        lines = [
+            frame.lineno
+            for frame in traceback.extract_tb(error.__traceback__)
+            if Path(frame.filename).name == file.name
+        ]
+        raise ConfigError(f"{file}{f', line {lines[-1]}' if lines else ''}: {type(error).__name__}: {error}") from None
+    if Path(module.__file__ or "").resolve() != file.resolve():
         raise ConfigError(f"Rename {file}: another module is already called {file.stem}.")

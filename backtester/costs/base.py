@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from backtester.components import Component
 from backtester.errors import ConfigError
@@ -86,6 +87,9 @@ class CostSum(CostModel):
 
     def carry(self, inputs: CostInputs) -> np.ndarray:
         return np.sum([model.carry(inputs) for model in self.models], axis=0)
+
+    def dated_inputs(self) -> dict[str, pd.DatetimeIndex]:
+        return {name: dates for model in self.models for name, dates in model.dated_inputs().items()}
 
     def __str__(self) -> str:
         return " + ".join(map(str, self.models))

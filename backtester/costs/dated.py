@@ -19,7 +19,7 @@ def average_traded_value(data: MarketData, window: int) -> pd.DataFrame:
     """Currency traded per bar, averaged over the last `window` bars."""
     if data.volume is None:
         raise ConfigError("The data has no volumes. Pass volume to load_prices (--volume on the command line).")
-    return (data.volume * (data.prices if data.close is None else data.close)).rolling(window, min_periods=1).mean()
+    return (data.volume * data.quotes).rolling(window, min_periods=1).mean()
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,9 @@ class SpreadCost(CostModel, name="spread"):
             table = table[list(inputs.assets)]
         half = table.to_numpy() / 2
         return [CostTerm("spread", half, half)]
+
+    def dated_inputs(self) -> dict[str, pd.DatetimeIndex]:
+        return {"spreads": self.spreads.dropna(how="all").index}
 
     def __str__(self) -> str:
         return "spreads by date"

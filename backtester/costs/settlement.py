@@ -92,6 +92,29 @@ def _drop_futile_sales(curve: Curve, trades: np.ndarray, movable: np.ndarray) ->
     return dropped
 
 
+@compiled
+def _proportions(
+    weights: np.ndarray, target: np.ndarray, movable: np.ndarray, base: np.ndarray, step: np.ndarray
+) -> tuple[float, float]:
+    """Fill the trades as base + scale·step; returns the cash to keep, as a fixed and a scaled part.
+
+    If a held asset cannot move, the rest must make up for it. Longs and shorts that all but cancel could only
+    do so at an enormous scale, so then shorts and borrowing stay at their targets.
+    """
+    kept, stuck, longs = 1.0, False, 0.0
+    for i in range(len(weights)):
+        kept -= target[i] if movable[i] or weights[i] != 0.0 else 0.0
+        stuck = stuck or (not movable[i] and weights[i] != 0.0)
+        longs += max(target[i], 0.0) if movable[i] else 0.0
+    kept = 0.0 if abs(kept) <= 10 * TOLERANCE else kept
+    pinned = stuck and (longs > 0.0 or kept > 0.0)
+    for i in range(len(weights)):
+        base[i], step[i] = (-weights[i], target[i]) if movable[i] else (0.0, 0.0)
+        if pinned and step[i] < 0.0:
+            base[i], step[i] = base[i] + step[i], 0.0
+    return (kept, 0.0) if pinned and kept < 0.0 else (0.0, kept)
+
+
 @allocating
 def settle_target(
     curve: Curve, weights: np.ndarray, cash: float, target: np.ndarray, movable: np.ndarray
@@ -104,49 +127,56 @@ def settle_target(
     size = len(weights)
     base, step, trades = np.zeros(size), np.zeros(size), np.zeros(size)
     while True:
-        kept, largest = 1.0, 0.0
+        (owed, kept), largest = _proportions(weights, target, movable, base, step), 0.0
         for i in range(size):
-            base[i], step[i] = (-weights[i], target[i]) if movable[i] else (0.0, 0.0)
-            kept -= target[i] if movable[i] or weights[i] != 0.0 else 0.0
             largest = max(largest, abs(base[i] + step[i]))
-        kept = 0.0 if abs(kept) <= 10 * TOLERANCE else kept
-        if largest <= DUST and (cash >= 0.0 or abs(cash - kept) <= TOLERANCE):
+        if largest <= DUST and (cash >= 0.0 or abs(cash - owed - kept) <= TOLERANCE):
             return np.zeros(size), cash
-        scale = _closing_scale(curve, base, step, (cash, kept))
+        scale = _closing_scale(curve, base, step, (cash - owed, kept))
         if np.isnan(scale):
             return trades, np.nan
         for i in range(size):
             trades[i] = base[i] + scale * step[i]
-            if abs(trades[i]) <= 1e-15 and step[i] != 0.0:
+            if abs(trades[i]) <= 1e-15 and target[i] != 0.0:
                 trades[i] = 0.0
         if not _drop_futile_sales(curve, trades, movable):
-            return trades, scale * kept
+            return trades, owed + scale * kept
+
+
+@compiled
+def closes(position: float, trade: float) -> bool:
+    return abs(position + trade) <= 1e-14 * abs(trade)
 
 
 @allocating
 def settle_trades(
-    curve: Curve, cash: float, wanted: np.ndarray, planned_cash: float, movable: np.ndarray
+    curve: Curve, weights: np.ndarray, cash: float, wanted: np.ndarray, planned_cash: float, movable: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """The trades with purchases scaled so that `planned_cash` is left, and the cash left.
 
-    With a planned cash of NaN, purchases are scaled only if they would overdraw.
+    With a planned cash of NaN, purchases are scaled only if they would overdraw. One that closes a short
+    position is scaled only if nothing else can pay.
     """
     size = len(wanted)
-    trades, sales, purchases = np.zeros(size), np.zeros(size), np.zeros(size)
+    trades, firm, scaled = np.zeros(size), np.zeros(size), np.zeros(size)
     for i in range(size):
         trades[i] = wanted[i] if movable[i] else 0.0
     _drop_futile_sales(curve, trades, movable)
-    for i in range(size):
-        sales[i], purchases[i] = min(trades[i], 0.0), max(trades[i], 0.0)
-    left = -_overspend(curve, sales, purchases, (cash, 0.0), 1.0)[0]
+    left = -_overspend(curve, trades, scaled, (cash, 0.0), 0.0)[0]
     if np.isnan(planned_cash):
         planned_cash = max(left, 0.0)
     if abs(left - planned_cash) <= 2e-16:
         return trades, planned_cash
-    scale = _closing_scale(curve, sales, purchases, (cash - planned_cash, 0.0))
-    if not np.isnan(scale):
+    for spare_covers in (True, False):
         for i in range(size):
-            trades[i] = sales[i] + scale * purchases[i]
-        return trades, planned_cash
-    left = -_overspend(curve, sales, purchases, (cash, 0.0), 0.0)[0]
-    return sales, left if left >= 0.0 or planned_cash < 0.0 else 0.0 if left >= -TOLERANCE else np.nan
+            is_firm = trades[i] <= 0.0 or (spare_covers and closes(weights[i], trades[i]))
+            firm[i], scaled[i] = (trades[i], 0.0) if is_firm else (0.0, trades[i])
+        scale = _closing_scale(curve, firm, scaled, (cash - planned_cash, 0.0))
+        if not np.isnan(scale):
+            for i in range(size):
+                trades[i] = firm[i] + scale * scaled[i]
+            return trades, planned_cash
+        left = -_overspend(curve, firm, scaled, (cash, 0.0), 0.0)[0]
+        if left >= -TOLERANCE or planned_cash < 0.0:
+            return firm, left if planned_cash < 0.0 else max(left, 0.0)
+    return trades, np.nan

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backtester.compiled import allocating, compiled
-from backtester.costs.settlement import DUST, Curve, settle_target, settle_trades, term_cost
+from backtester.costs.settlement import DUST, Curve, closes, settle_target, settle_trades, term_cost
 from backtester.engine.settings import Settings
 from backtester.engine.tape import Tape
 from backtester.errors import ConfigError
@@ -92,8 +92,7 @@ def _book(
                 part = term_cost(curve, term, i, trades[i])[0] * wealth
                 parts[part_of_term[term]] += part
                 cost += part
-            closes = abs(trades[i] + holdings[i] / wealth) <= 1e-14 * abs(trades[i])
-            trade = -holdings[i] if closes else trades[i] * wealth
+            trade = -holdings[i] if closes(holdings[i] / wealth, trades[i]) else trades[i] * wealth
             holdings[i] += trade
             bought, sold, paid = bought + max(trade, 0.0), sold + max(-trade, 0.0), paid + cost
             _attribute(totals, i, 0.0, cost, wealth)
@@ -126,7 +125,7 @@ class Ledger:
         weights = align(0.0 if given is None else given, self.tape.assets, "initial_weights", 0.0)
         for i in np.flatnonzero((weights != 0) & ~self.tape.listed[self.first]):
             date = self.tape.dates[self.first]
-            raise ConfigError(f"{self.tape.assets[i]} is held at the start, {date:%Y-%m-%d}, but has no price then.")
+            raise ConfigError(f"{self.tape.assets[i]} is held on {date:%Y-%m-%d}, but has no recent price then.")
         return weights
 
     def note(self, kind: str, message: str, asset: str = "") -> None:
@@ -173,7 +172,7 @@ class Ledger:
         else:
             wanted, weights = self._vector(order.trades), None
             planned = math.nan if order.cash is None else float(order.cash)
-            trades, cash = settle_trades(curve, self.cash / wealth, wanted, planned, movable)
+            trades, cash = settle_trades(curve, self.holdings / wealth, self.cash / wealth, wanted, planned, movable)
         if math.isnan(cash):
             self.note("order rejected", "the order's costs could not be paid for, so nothing was traded")
             return None

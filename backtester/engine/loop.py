@@ -14,6 +14,7 @@ from backtester.errors import ConfigError
 from backtester.events import CashFlow, Close, Delisting, Event, Fill, Funding, Market, Order, Rebalance
 from backtester.orders import TargetWeights, as_order
 from backtester.strategy import Strategy
+from datafeeds.errors import listing
 
 Subscribers: TypeAlias = Mapping[type[Event], Callable[[Any], object]]
 
@@ -25,6 +26,7 @@ class EventLoop:
         self.queue = EventQueue(tape.dates[: last + 1], first)
         self.ruined = False
         self._decide = strategy.start(tape.assets)
+        self._has_mandate = bool(getattr(strategy, "constraints", ()))
         self._dates = list(tape.dates[: last + 1])
         self._due = {first, *settings.rebalance.bars(tape.dates, first).tolist()}
         self._delistings = set((np.flatnonzero((tape.listed[:-1] > tape.listed[1:]).any(axis=1)) + 1).tolist())
@@ -92,31 +94,39 @@ class EventLoop:
         ledger.liquidate(self.tape.assets.index(event.asset), self.settings.delist_haircut)
         if ledger.wealth <= 0:
             self._ruin(f"the delisting of {event.asset} took all of the fund's wealth")
-        elif had_cash and ledger.cash < 0:  # a short position was bought back
-            self._fund_later(event, ledger.holdings / ledger.holdings.sum())
+        elif self._unfunded is not None or (had_cash and ledger.cash < 0):  # a short position was bought back
+            self._fund_later(event, ledger.holdings / (ledger.wealth - min(ledger.cash, 0.0)))
 
     def _cash_flow(self, event: CashFlow) -> None:
         ledger = self.ledger
         if -event.amount >= ledger.wealth:
             return self._ruin(f"a withdrawal of {-event.amount:,.2f} was due from a wealth of {ledger.wealth:,.2f}")
-        if ledger.holdings.any():
+        if self._unfunded is None and ledger.holdings.any():
             self._fund_later(event, ledger.holdings / ledger.wealth)
         return ledger.deposit(event.amount)
 
     def _fund_later(self, event: Event, proportions: np.ndarray) -> None:
         if self._unfunded is None:
-            self._unfunded = proportions
             self.queue.push(self.queue.bar, Funding(event.date))
-        self._unfunded = np.where(self.ledger.holdings == 0, 0.0, self._unfunded)
+        self._unfunded = proportions
 
     def _rebalance(self, event: Rebalance) -> None:
         bar = self.queue.bar
         if bar in (self.last, self._asked):
             return
         self._asked = bar
-        decision = self._decide(Context(event.date, self.ledger, self.queue.schedule))
+        context = Context(event.date, self.ledger, self.queue.schedule)
+        if context.costs().priced is not None:
+            self._note_unpriced(context)
+        decision = self._decide(context)
         if decision is not None:
             self.queue.push(bar, Order(event.date, as_order(decision), "initial" if self._from_cash else "rebalance"))
+
+    def _note_unpriced(self, context: Context) -> None:
+        quoted = self.tape.quoted[self.queue.bar] & context.eligible(self.settings.costs.lookback)
+        if len(unpriced := np.flatnonzero(quoted & ~context.tradable)):
+            names = listing(self.tape.assets[asset] for asset in unpriced)
+            context.warn("cost not known", f"without a volume or a spread, these could not trade: {names}")
 
     def _order(self, event: Order) -> None:
         ledger = self.ledger
@@ -137,6 +147,8 @@ class EventLoop:
         borrows = proportions.sum() > 1 + 1e-12
         if ledger.bar < self.last or (ledger.cash < 0 and not borrows):
             self._order(Order(event.date, TargetWeights(proportions), "funding"))
+            if self._has_mandate:
+                ledger.note("funded outside the mandate", "cash was spread over the holdings, whatever the limits")
         self._unfunded = None
         if ledger.cash < 0 and not borrows:
             self._ruin("the assets that could be sold did not cover the cash that was due")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from backtester.costs.base import CostModel
+from backtester.engine.ledger import Ledger
 from backtester.engine.loop import EventLoop, Subscribers
 from backtester.engine.records import build_result
 from backtester.engine.settings import Settings
@@ -99,7 +100,18 @@ def simulate(
             loop.ledger.note("cash flow left out", f"{amount:,.2f} on {date:%Y-%m-%d} falls outside the run")
     with progress_bar("Backtesting", last - first + 1, progress) as advance:
         loop.run([*flows, *events], subscribers or {}, advance)
+    _note_stale_inputs(loop.ledger, strategy, settings)
     return build_result(loop.ledger, strategy, settings, loop.ruined)
+
+
+def _note_stale_inputs(ledger: Ledger, strategy: Strategy, settings: Settings) -> None:
+    inputs = strategy.dated_inputs() | settings.costs.dated_inputs()
+    if isinstance(settings.cash_rate, pd.Series):
+        inputs["cash rates"] = settings.cash_rate.index
+    for name, dates in inputs.items():
+        usual = dates.diff()[1:].max() if len(dates) > 1 else None
+        if usual and ledger.tape.dates[ledger.bar] - dates[-1] > max(2 * usual, pd.Timedelta(days=14)):
+            ledger.note(f"stale {name}", f"they end on {dates[-1]:%Y-%m-%d}, and the last were carried forward")
 
 
 def window(data: MarketData, strategy: Strategy, settings: Settings) -> tuple[int, int]:

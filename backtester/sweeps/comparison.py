@@ -66,8 +66,16 @@ class Comparison:
 
     @property
     def warnings(self) -> list[str]:
-        failed = self.table["error"][self.table["error"] != ""]
-        return [*(f"{name} failed: {why}" for name, why in failed.items()), *self.config["warnings"]]
+        """Failed runs, each kind of notice once however many runs have it, and what to know about the data."""
+        failed, runs = self.table["error"][self.table["error"] != ""], dict[str, list[str]]()
+        for name, result in self.results.items():
+            for kind in result.notices["kind"].unique():
+                runs.setdefault(kind, []).append(name)
+        notices = [
+            f"{kind.capitalize()} in {len(names)} of the runs, such as “{names[0]}”; their reports give the dates."
+            for kind, names in runs.items()
+        ]
+        return [*(f"{name} failed: {why}" for name, why in failed.items()), *notices, *self.config["warnings"]]
 
     def difference(self, first: str, second: str) -> pd.DataFrame:
         """Net return and Sharpe ratio of one run less another's, with paired 95% block-bootstrap intervals."""

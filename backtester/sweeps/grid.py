@@ -130,7 +130,13 @@ def cost_axis(costs: Any) -> dict[str, CostModel]:
 
 
 def grid_rows(
-    data: MarketData, strategies: dict[str, Strategy], costs: Any, rebalance: Any, wealth: Any, base: Settings
+    data: MarketData,
+    strategies: dict[str, Strategy],
+    baseline: Strategy | None,
+    costs: Any,
+    rebalance: Any,
+    wealth: Any,
+    base: Settings,
 ) -> dict[str, Row]:
     """The runs by name, all starting on the first bar on which all of them can."""
     rules, sizes = [schedule(rule) for rule in _listed(rebalance, "rebalance")], _listed(wealth, "initial_wealth")
@@ -139,7 +145,7 @@ def grid_rows(
     axes = strategies, cost_axis(costs), _by_label(rules, map(str, rules)), _by_label(sizes, map(amount, sizes))
     if not 0 < (count := int(np.prod([len(axis) for axis in axes]))) <= MOST_RUNS:
         raise ConfigError(f"The grid has {count:,} runs; a sweep takes from 1 to {MOST_RUNS:,}.")
-    base = replace(base, start=common_start(data, strategies.values(), axes[1].values(), base))
+    base = replace(base, start=common_start(data, [*strategies.values(), baseline], axes[1].values(), base))
     rows = {}
     for chosen in itertools.product(*(axis.items() for axis in axes)):
         labels, (strategy, model, rule, size) = zip(*chosen, strict=True)
@@ -152,12 +158,12 @@ def grid_rows(
 
 
 def common_start(
-    data: MarketData, strategies: Iterable[Strategy], costs: Iterable[CostModel], settings: Settings
+    data: MarketData, strategies: Iterable[Strategy | None], costs: Iterable[CostModel], settings: Settings
 ) -> pd.Timestamp | None:
     """A run that has no window at all fails on its own, and does not shorten the others'."""
     firsts = []
     slowest = replace(settings, costs=max(costs, key=lambda model: model.lookback))
-    for strategy in strategies:
+    for strategy in filter(None, strategies):
         with suppress(ConfigError):
             firsts.append(window(data, strategy, slowest)[0])
     return data.dates[max(firsts)] if firsts else settings.start

@@ -7,6 +7,7 @@ import numpy as np
 
 CONFIDENCE = 0.95
 RESAMPLES = 2000
+FEWEST_BARS = 20
 
 
 def block_length(bars: int) -> int:
@@ -21,6 +22,8 @@ def resampled(
     All columns get the same blocks, so differences between them are paired. The samples are seeded.
     """
     bars = len(returns)
+    if bars < FEWEST_BARS:
+        return np.full((1, returns.shape[1]), np.nan), np.full((1, returns.shape[1]), np.nan)
     length = block_length(bars)
     blocks, excess = max(round(bars / length), 1), returns - cash[:, None]
     values = np.hstack([np.log1p(returns), excess, excess**2])

@@ -1,7 +1,6 @@
 """`sweep`: a grid of runs over one window."""
 
-import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from os import PathLike
 from typing import Any
@@ -12,7 +11,7 @@ from backtester.components import describe
 from backtester.engine.runner import market_of
 from backtester.engine.settings import Settings
 from backtester.errors import ConfigError
-from backtester.parameters import check_choice, check_count
+from backtester.parameters import PerAsset, check_count
 from backtester.progress import progress_bar
 from backtester.result import Result
 from backtester.storage import check_destination
@@ -38,8 +37,18 @@ def sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
     folder: str | PathLike[str] | None = None,
+    reuse: bool = True,
     progress: bool = True,
-    **settings: Any,
+    lag: int = 1,
+    start: Any = None,
+    end: Any = None,
+    cash_rate: float | pd.Series = 0.0,
+    benchmark: pd.Series | None = None,
+    initial_weights: PerAsset | None = None,
+    cash_flows: Mapping[Any, float] | pd.Series | None = None,
+    bars_per_year: float | None = None,
+    delist_after: int = 10,
+    delist_haircut: float = 0.0,
 ) -> Comparison:
     """Run every combination of `strategies`, `parameters`, `costs`, `rebalance` and `initial_wealth`.
 
@@ -52,8 +61,10 @@ def sweep(
         cost_blind: also run each optimizer without its costs, charged the same.
         jobs: worker processes; by default one for each core.
         scheduler: the address of a Dask scheduler, in place of local processes.
-        folder: where each run is saved as it finishes, and reused from if nothing about it has changed.
-        settings: as for `run`: lag, start, end, cash_rate, benchmark and so on.
+        folder: where each run is saved as it finishes.
+        reuse: take a run from that folder if nothing about it has changed.
+
+    The arguments from `lag` on are those of `run`.
     """
     check_count(offsets, "offsets")
     if jobs is not None:
@@ -64,15 +75,28 @@ def sweep(
         raise ConfigError(f"baseline must be a Strategy or None, got {baseline!r}.")
     if folder is not None:
         check_destination(folder, FILES)
-    market = market_of(data, settings.pop("benchmark", None))
-    for name in settings:
-        check_choice(name, "A sweep's setting", [field.name for field in dataclasses.fields(Settings)])
-    base = Settings(**settings)
-    grid = grid_rows(market, strategy_axis(strategies, parameters or {}), costs, rebalance, initial_wealth, base)
-    bars_per_year = base.bars_per_year or market.bars_per_year
+    market = market_of(data, benchmark)
+    base = Settings(
+        lag=lag,
+        start=start,
+        end=end,
+        cash_rate=cash_rate,
+        initial_weights=initial_weights,
+        cash_flows=cash_flows,
+        bars_per_year=bars_per_year,
+        delist_after=delist_after,
+        delist_haircut=delist_haircut,
+    )
+    axis = strategy_axis(strategies, parameters or {})
+    grid = grid_rows(market, axis, baseline, costs, rebalance, initial_wealth, base)
+    bars_per_year = bars_per_year or market.bars_per_year
     rows = {name: with_companions(row, baseline, offsets, cost_blind, bars_per_year) for name, row in grid.items()}
     notes = list(market.warnings)  # worked out once here, and sent to the workers with the data
-    outcomes = _run_all(market, (job for row in rows.values() for job in row.jobs()), jobs, scheduler, folder, progress)
+    wanted = {job.key: job for row in rows.values() for job in row.jobs()}
+    saved = {key: run for key in wanted if reuse and folder is not None and (run := saved_run(folder, key))}
+    left = [job for key, job in wanted.items() if key not in saved]
+    outcomes = saved | _run_all(market, left, jobs, scheduler, folder, progress)
+    outcomes = {key: outcomes[key] for key in wanted}
     found = {name: outcomes[row.job.key] for name, row in rows.items()}
     results = {name: result for name, result in found.items() if isinstance(result, Result)}
     if not results:
@@ -85,6 +109,7 @@ def sweep(
         },
         "baseline": None if baseline is None else str(baseline),
         "offsets": offsets,
+        "reused": len(saved),
         "data": {"fingerprint": market.fingerprint, "source": dict(market.source)},
         "warnings": problems + notes,
     }
@@ -95,20 +120,16 @@ def sweep(
 
 
 def _run_all(
-    data: MarketData, wanted: Iterable[Job], jobs: int | None, scheduler: str | None, folder: Any, progress: bool
+    data: MarketData, left: list[Job], jobs: int | None, scheduler: str | None, folder: Any, progress: bool
 ) -> dict[str, workers.Outcome]:
-    distinct = {job.key: job for job in wanted}
     outcomes: dict[str, workers.Outcome] = {}
-    if folder is not None:
-        outcomes = {key: saved for key in distinct if (saved := saved_run(folder, key)) is not None}
-    left = [job for key, job in distinct.items() if key not in outcomes]
     left.sort(key=lambda job: -len(job.settings.rebalance.bars(data.dates, 0)))  # the longest first
     count = min(jobs or workers.usable_cores(), len(left))
     if scheduler is not None:
         finished = workers.on_cluster(data, left, scheduler)
     else:
         finished = workers.in_processes(data, left, count) if count > 1 else workers.in_this_process(data, left)
-    unsaved, sound = dict[str, Result](), bool(outcomes)
+    unsaved, sound = dict[str, Result](), not any(job.whole for job in left)
     with progress_bar(f"{len(left)} backtests", len(left), progress) as advance, closing(finished):
         for job, outcome in finished:
             outcomes[job.key] = outcome
@@ -120,4 +141,4 @@ def _run_all(
                     key, result = unsaved.popitem()
                     result.save(run_folder(folder, key))
             advance()
-    return {key: outcomes[key] for key in distinct}
+    return outcomes

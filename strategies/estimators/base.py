@@ -27,16 +27,10 @@ class Window(NamedTuple):
         return np.where(np.isnan(values), 0.0, values)
 
 
-class _Estimator:
-    needs_history: ClassVar[bool] = True
-
-    def first_date(self) -> pd.Timestamp | None:
-        """The date before which there is no estimate, if there is one."""
-        return None
-
-
-class MeanEstimator(_Estimator, Component):
+class MeanEstimator(Component):
     """Annual expected returns. Override `estimate`, or `start` to keep state between rebalances."""
+
+    needs_history: ClassVar[bool] = True
 
     def estimate(self, returns: Any, bars_per_year: float) -> Any:
         """From returns, bars by assets. A frame gives a Series."""
@@ -56,8 +50,10 @@ class MeanEstimator(_Estimator, Component):
         return estimate
 
 
-class CovarianceEstimator(_Estimator, Component):
+class CovarianceEstimator(Component):
     """The annual covariance. Override `estimate`, or `start` to keep state between rebalances."""
+
+    needs_history: ClassVar[bool] = True
 
     def estimate(self, returns: Any, bars_per_year: float) -> Any:
         """From returns, bars by assets: a matrix, labelled if they are, or a FactorCovariance."""
@@ -104,5 +100,6 @@ def _whole(estimator: Any, base: Any, returns: Any, bars_per_year: float) -> Win
     if values.ndim != 2 or len(values) < 2 or not np.isfinite(values).all():
         raise ConfigError("returns must be a table of at least two bars by assets, without gaps.")
     values.flags.writeable = False
-    active = np.ones(values.shape[1], dtype=bool)
-    return Window(values, len(values), active, float(bars_per_year), lambda: pd.Timestamp.max)
+    active, dates = np.ones(values.shape[1], dtype=bool), getattr(returns, "index", None)
+    end = dates[-1] if isinstance(dates, pd.DatetimeIndex) else pd.Timestamp("2200-01-01")
+    return Window(values, len(values), active, float(bars_per_year), lambda: end)

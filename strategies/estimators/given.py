@@ -20,7 +20,7 @@ _LARGEST_FORECAST = 5.0
 
 
 @dataclass(frozen=True)
-class GivenMean(MeanEstimator, name="table"):
+class GivenMean(MeanEstimator):
     """Annual expected returns by asset, or a table of them by date. Each forecast holds until the asset's next."""
 
     forecasts: Any
@@ -28,7 +28,7 @@ class GivenMean(MeanEstimator, name="table"):
 
     def __post_init__(self) -> None:
         if isinstance(self.forecasts, pd.DataFrame):
-            table = tidy(self.forecasts, "mean")
+            table = tidy(tidy(self.forecasts, "mean").dropna(how="all"), "mean")
             reject(
                 table, np.abs(table.to_numpy()) > _LARGEST_FORECAST, "mean", "is not an annual fraction (0.05 for 5%)"
             )
@@ -36,8 +36,8 @@ class GivenMean(MeanEstimator, name="table"):
         else:
             check_per_asset(self.forecasts, "mean", -_LARGEST_FORECAST, _LARGEST_FORECAST)
 
-    def first_date(self) -> pd.Timestamp | None:
-        return self.forecasts.first_valid_index() if isinstance(self.forecasts, pd.DataFrame) else None
+    def dated_inputs(self) -> dict[str, pd.DatetimeIndex]:
+        return {"forecasts": self.forecasts.index} if isinstance(self.forecasts, pd.DataFrame) else {}
 
     def start(self, assets: Sequence[str]) -> Callable[[Window], np.ndarray]:
         if not isinstance(self.forecasts, pd.DataFrame):
@@ -49,7 +49,7 @@ class GivenMean(MeanEstimator, name="table"):
 
 
 @dataclass(frozen=True)
-class GivenCovariance(CovarianceEstimator, name="table"):
+class GivenCovariance(CovarianceEstimator):
     """An annual covariance, or one by date: a mapping, or a frame indexed by date and asset as pandas gives it."""
 
     forecasts: Any
@@ -66,8 +66,8 @@ class GivenCovariance(CovarianceEstimator, name="table"):
             by_date = {to_date(date, "A covariance's date"): sigma for date, sigma in dated.items()}
             object.__setattr__(self, "forecasts", {date: by_date[date] for date in sorted(by_date)})
 
-    def first_date(self) -> pd.Timestamp | None:
-        return next(iter(self.forecasts)) if isinstance(self.forecasts, Mapping) else None
+    def dated_inputs(self) -> dict[str, pd.DatetimeIndex]:
+        return {"covariances": pd.DatetimeIndex(list(self.forecasts))} if isinstance(self.forecasts, Mapping) else {}
 
     def start(self, assets: Sequence[str]) -> Callable[[Window], Covariance]:
         dated = self.forecasts if isinstance(self.forecasts, Mapping) else {pd.Timestamp.min: self.forecasts}
@@ -99,7 +99,7 @@ def covariance_estimator(covariance: Any) -> CovarianceEstimator:
 
 
 def _estimator(value: Any, name: str, base: Any, given: Any, forms: Any) -> Any:
-    names = [known for known, kind in base.registry.items() if kind is not given]
+    names = list(base.registry)
     if isinstance(value, str) and value in names:
         return base.registry[value]()
     if isinstance(value, forms):

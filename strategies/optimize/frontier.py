@@ -29,6 +29,8 @@ class Frontier:
     points: pd.DataFrame
     weights: pd.DataFrame
     trades: pd.DataFrame
+    basis: str = ""
+    """Where μ and Σ came from, for the report."""
     notes: tuple[str, ...] = ()
 
     def net_return(self, rebalances: float = 1) -> pd.Series:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from backtester.costs.curve import CostCurve
 from strategies.optimize.problem import Answer, Blend, BlendSolver, Problem
 from strategies.optimize.search import tighten
 
@@ -41,6 +42,10 @@ class Limit:
     def enforce(self, problem: Problem, solve: BlendSolver) -> BlendSolver:
         """A solver that also meets this limit, if a search on its multiplier can."""
         return solve
+
+    def affordable(self, sales: np.ndarray, costs: CostCurve) -> float:
+        """The share of these sales that, with their proceeds reinvested, takes up half of the limit."""
+        return 1.0
 
     def cut(self, weights: np.ndarray) -> "Row | None":
         """A linear limit that this one implies and that `weights` break."""
@@ -83,6 +88,9 @@ class Row(Limit):
     def on_trading(self) -> bool:
         return bool(self.turnover)
 
+    def affordable(self, sales: np.ndarray, costs: CostCurve) -> float:
+        return self.upper / (4 * self.turnover * float(np.abs(sales).sum())) if self.turnover else 1.0
+
 
 @dataclass(frozen=True, eq=False)
 class CostCap(Limit):
@@ -95,6 +103,9 @@ class CostCap(Limit):
 
     def conic(self, model: "ConicModel") -> list[Any]:
         return [model.paid <= self.most * model.before]
+
+    def affordable(self, sales: np.ndarray, costs: CostCurve) -> float:
+        return self.most / (4 * cost) if (cost := costs(sales)) else 1.0
 
     def enforce(self, problem: Problem, solve: BlendSolver) -> BlendSolver:
         def capped(blend: Blend) -> Answer:

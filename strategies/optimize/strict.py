@@ -29,6 +29,8 @@ def exact_volatility(problem: Problem, target: float, solve: Solver) -> tuple[An
     greedy = replace(problem, goal=Utility(0.0, objective=problem.goal.objective))
     riskiest = np.argsort(-problem.risk.variances())[:_STARTS]
     starts = [problem.current + found[0].trades, *(np.arange(len(problem.mu)) == asset for asset in riskiest)]
+    with suppress(SolverError):  # the assets with the most variance, as far as the limits allow
+        starts.append(problem.current + solve(_maximizing(greedy, problem.risk.variances()))[0].trades)
     reached, highest = [], problem.volatility(found[0])
     for start in starts:
         with suppress(InfeasibleError, SolverError):
@@ -38,7 +40,7 @@ def exact_volatility(problem: Problem, target: float, solve: Solver) -> tuple[An
                 reached.append(_follow_tangents(greedy, weights, target, solve))
     reached = [found for found in reached if abs(problem.volatility(found[0]) - target) <= TOLERANCE]
     if not reached:
-        message = f"No portfolio with exactly the {problem.goal.limit} was found; the riskiest has {highest:.2%}."
+        message = f"No portfolio with exactly the {problem.goal.limit} was found; the riskiest found has {highest:.2%}."
         raise InfeasibleError(message, [problem.goal.limit])
     answer, method, fallback = min(reached, key=lambda found: greedy.goal.loss(greedy, found[0]))
     return answer._replace(certified=False), method, fallback
@@ -48,11 +50,15 @@ def _tangent(problem: Problem, weights: np.ndarray) -> np.ndarray:
     return (problem.risk @ weights) / max(problem.risk.variance(weights) ** 0.5, 1e-300)
 
 
+def _maximizing(problem: Problem, scores: np.ndarray) -> Problem:
+    return replace(problem, mu=scores, cash_return=0.0, goal=Utility(0.0, 0.0, objective=problem.goal.objective))
+
+
 def _climb(problem: Problem, weights: np.ndarray, target: float, solve: Solver) -> tuple[np.ndarray, float]:
     """Feasible weights with more and more volatility, until the target or a local maximum."""
-    volatility, goal = 0.0, Utility(0.0, 0.0, objective=problem.goal.objective)
+    volatility = 0.0
     for _ in range(_ROUNDS):
-        answer = solve(replace(problem, mu=_tangent(problem, weights), cash_return=0.0, goal=goal))[0]
+        answer = solve(_maximizing(problem, _tangent(problem, weights)))[0]
         before, volatility, weights = volatility, problem.volatility(answer), problem.current + answer.trades
         if volatility >= target or volatility <= before + 1e-12:
             break

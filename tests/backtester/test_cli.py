@@ -99,7 +99,7 @@ def test_strategy_specifications(spec, expected):
 def test_run_gives_pythons_result_and_report_writes_it_again(cli, tmp_path):
     printed = cli(
         "run prices.csv --cost linear:costs.csv --rebalance weekly --risk-aversion 3 --lookback 90 "
-        "--cash-rate 2% --out one"
+        "--cash-rate 2% --out one --title A&B"
     )
     costs = b.LinearCost({"AAPL": 0.001, "*": 0.0005}, {"AAPL": 0.002, "*": 0.0005})
     table = pd.read_csv("prices.csv", index_col=0, parse_dates=True)
@@ -134,7 +134,9 @@ def test_a_study_file_spans_a_grid_and_options_override_it(cli, tmp_path, monkey
 def test_trade_and_a_backtest_start_from_a_holdings_file(cli, sample):
     assert "Cash left" in cli("trade prices.csv --holdings held.csv --cost linear:10bp --out orders.csv")
     orders = pd.read_csv("orders.csv", index_col=0)
-    assert 0 <= 2500 - orders["value"].sum() - orders["cost"].sum() < 200 and orders["shares_before"].sum() == 1500
+    assert (
+        0 <= 2500 - orders["trade_value"].sum() - orders["cost"].sum() < 200 and orders["shares_before"].sum() == 1500
+    )
     cli("run prices.csv --holdings held.csv --start 2022-06-01 --out held")
     quotes = sample.prices.loc["2022-06-01"]
     assert b.Result.load("held").config["initial_wealth"] == pytest.approx(
@@ -151,6 +153,55 @@ def test_frontier_from_given_estimates_and_from_prices(cli):
     assert "equal weights" not in cli(
         "frontier prices.csv --holdings held.csv --cost quadratic:10bp,1% --out own"
     ) + cli("report own")
+
+
+def test_what_is_typed_wins_over_the_study_and_constraints_add_up(cli, tmp_path):
+    (tmp_path / "study").mkdir()
+    (tmp_path / "study/prices.csv").write_text("not these")
+    (tmp_path / "study/s.toml").write_text("constraints = 'turnover:9%'\n[parameters]\nrisk_aversion = [1, 2]")
+    typed = "--strategy mean-variance:7 --parameter constraints=cash:0,1% --constraint bounds:upper=50%"
+    cli(f"run prices.csv --config study/s.toml {typed} --out one")
+    strategy = b.Result.load("one").config["strategy"]
+    assert strategy["risk_aversion"] == 7 and [rule["type"] for rule in strategy["constraints"]] == [
+        "cash",
+        "turnover",
+        "bounds",
+    ]
+
+
+def test_amounts_on_one_date_and_rows_of_cash_add_up(cli, tmp_path):
+    (tmp_path / "twice.csv").write_text("date,amount\n2022-05-02,100\n2022-05-02,100\n2022-05-02,5\n")
+    (tmp_path / "values.csv").write_text("asset,value\nAAPL,700\nCash,100\nCash & equivalents,200\n")
+    cli("run prices.csv --cash-flows twice.csv --holdings values.csv --out one")
+    result = b.Result.load("one")
+    assert (result.ledger["flow"].sum(), result.config["initial_wealth"]) == (205, 1000)
+
+
+def test_replayed_weights_default_to_their_own_dates(cli, tmp_path):
+    (tmp_path / "w.csv").write_text("date,AAPL,AMD\n2022-06-10,1,\n2022-06-21,,1\n")
+    cli("run prices.csv --strategy replay:w.csv --out one")
+    assert list(b.Result.load("one").rebalances.index.day) == [10, 21]
+
+
+def test_shares_need_real_prices(cli):
+    pd.read_csv("prices.csv", index_col=0).pct_change().to_csv("returns.csv")
+    assert "--close" in cli("trade returns.csv --kind returns --holdings held.csv", 2)
+
+
+def test_reuse_is_announced_and_can_be_refused(cli):
+    line = "compare prices.csv --strategy equal-weight --baseline mean-variance --jobs 1 --offsets 1"
+    assert ["2 backtests were reused" in cli(line + more) for more in ("", "", " --no-reuse")] == [False, True, False]
+
+
+def test_a_frontier_takes_a_study_dated_forecasts_and_volumes(cli, tmp_path):
+    table = pd.read_csv("prices.csv", index_col=0)
+    (table * 0 + 1e6).to_csv("volume.csv")
+    (table * 0 + [0.1, 0.2, 0.3, 0.4]).to_csv("forecasts.csv")
+    options = "--cost impact --volume volume.csv --initial-wealth 10M --constraint participation:50%"
+    cli(f"frontier --config study.toml {options} --parameter mean=forecasts.csv --points 4 --out f")
+    top = pd.read_csv("f/summary.csv").groupby("costs").last()
+    assert top["gross_return"].tolist() == pytest.approx([0.33] * 2, abs=0.01) and top["cost"].max() > 1e-3
+    assert "60 bars to 2022-12-28" in (tmp_path / "f/report.html").read_text("utf-8")
 
 
 def test_data_check_says_how_a_file_was_read(cli):
@@ -186,6 +237,11 @@ def test_a_plugin_adds_a_strategy(cli, tmp_path, monkeypatch):
         ("run prices.csv --config mu.csv", "not valid TOML"),
         ("compare prices.csv --lookback 9999", "Not enough history"),
         ("trade prices.csv --holdings held.csv --out mu.csv", "not a list of our orders"),
+        ("run prices.csv --constraint bounds:10%", "the lower= or the upper="),
+        ("run prices.csv --strategy mean-variance:costs=quadratic:10bp,1%", "parentheses"),
+        ("compare prices.csv --lag 1 --lag 5", "--lag takes one value"),
+        ("frontier --mu mu.csv --sigma sigma.csv --lookback 5", "no use for lookback"),
+        ("run prices.csv --plugin mu.csv", "must be a Python file"),
         ("report .", "not a result folder"),
     ],
 )

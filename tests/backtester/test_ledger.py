@@ -195,3 +195,45 @@ def test_all_502_stocks_run_through_listings_and_delistings(reference):
     assert_allclose(result.weights.sum(axis=1) + ledger["cash"] / ledger["wealth"], 1, atol=1e-12, rtol=0)
     assert_allclose(ledger["wealth"].diff()[1:], (ledger["profit"] - ledger["cost"])[1:], atol=1e-6, rtol=0)
     assert set(result.notices["kind"]) <= {"delisted"} and ledger["cash"].min() >= 0
+
+
+def test_two_shorts_that_delist_together_are_paid_for_from_the_longs():
+    data = prices(A=[1] * 4, B=[1] * 4, S=[1, None, None, None], T=[1, None, None, None])
+    result = run(data, FixedWeights({"A": 0.6, "B": 0.6, "S": -0.1, "T": -0.1}), delist_after=2)
+    assert not result.ruined and result.weights.iloc[-1].tolist() == pytest.approx([0.5, 0.5, 0, 0])
+
+
+def test_a_halt_does_not_lever_up_the_rest_of_a_long_short_target():
+    data = prices(A=[1, None, 1], B=[1, 1.1, 1.1], C=[1, 1, 1])
+    weights = run(data, FixedWeights({"A": 0.99, "B": 0.51, "C": -0.5}), rebalance="daily").weights.iloc[1]
+    assert weights.tolist() == pytest.approx([0.99 / 1.051, 1.5 - 0.99 / 1.051, -0.5])
+
+
+def test_a_short_that_is_not_listed_borrows_nothing():
+    result = run(prices(A=[1, 1], C=[None, 1]), FixedWeights({"A": 1.2, "C": -0.2}))
+    assert result.weights.iloc[0].tolist() == [1, 0] and "Weight left out" in result.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("order", "left"), [({"A": -0.5, "B": 0.2, "C": 0.3}, 0), ({"A": -0.3, "C": 0.3}, 0.3 * (0.99 / 1.01 - 1))]
+)
+def test_a_short_is_closed_exactly_unless_nothing_else_can_pay(order, left):
+    data, held = prices(A=[1, 1], B=[1, 1], C=[1, 1]), {"A": 1.3, "C": -0.3}
+    result = run(
+        data, Scripted(Trades(order, cash=0.0)), costs=LinearCost(0.01), initial_weights=held, initial_wealth=1
+    )
+    assert (result.weights["C"] * result.ledger["wealth"]).iloc[0] == pytest.approx(left, abs=1e-16, rel=1e-12)
+
+
+def test_inputs_that_run_out_are_on_the_record(sample):
+    table = sample.prices.iloc[:400, :3]
+    early = table.iloc[:300] * 0 + 0.01
+    strategy, costs = MeanVariance(mean=early, lookback=20), b.SpreadCost(early) + b.MarketImpact(window=10)
+    result = run(MarketData(table, volume=early + 1e6), strategy, costs=costs, cash_rate=early.iloc[:, 0])
+    assert set(result.notices["kind"]) == {"cost not known", "stale forecasts", "stale spreads", "stale cash rates"}
+
+
+def test_rows_of_weights_that_the_schedule_misses_are_on_the_record():
+    data = prices(A=[1] * 6)
+    result = run(data, ReplayWeights(data.iloc[:3] / 2), rebalance=3)
+    assert "row of 2024-01-02" in result.warnings[-1]

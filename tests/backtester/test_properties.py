@@ -45,7 +45,7 @@ def scenario(seed):
     shared = {
         "lookback": 30,
         "constraints": [rule for rule in rules if random.random() < 0.3],
-        "mean": pick(*(kind() for name, kind in estimators.MeanEstimator.registry.items() if name != "table")),
+        "mean": pick(*(kind() for kind in estimators.MeanEstimator.registry.values())),
         "covariance": pick("sample", "exponential", "ledoit-wolf", "denoised", estimators.FactorModel(2)),
         "costs": pick(None, None, b.NoCost(), b.LinearCost(0.02)),
     }

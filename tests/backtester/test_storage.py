@@ -107,6 +107,9 @@ def test_files_that_are_not_ours_survive(result, tmp_path):
     result.save(tmp_path)
     result.save(tmp_path)
     assert (tmp_path / "notes.txt").read_text() == "mine"
+    (tmp_path / "summary.csv").write_text("edited")
+    with pytest.raises(StorageError, match="edited since"):
+        result.save(tmp_path)
     (tmp_path / "other").mkdir()
     (tmp_path / "other/summary.csv").write_text("mine")
     with pytest.raises(StorageError, match="not written by this program"):

@@ -109,8 +109,6 @@ def test_a_failing_run_costs_the_others_nothing(fatal, cause):
 def test_mistakes_in_the_grid_are_named():
     with pytest.raises(ConfigError, match="parameter 'lookbak'"):
         sweep(DATA, STRATEGY, parameters={"lookbak": [1]})
-    with pytest.raises(ConfigError, match="Did you mean 'lag'"):
-        sweep(DATA, STRATEGY, lags=2)
     with pytest.raises(ConfigError, match=r"Every run failed.*on purpose"):
         sweep(DATA, Faulty(), jobs=1)
 

@@ -21,7 +21,7 @@ def test_todays_orders_are_the_backtests_in_whole_shares(sample):
         initial_weights=values / values.sum(),
     )
     ideal = backtest.trades.set_index("asset")["value"].reindex(found.orders.index, fill_value=0)
-    assert ((found.orders["value"] - ideal).abs() <= 2 * found.orders["price"]).all()
+    assert ((found.orders["trade_value"] - ideal).abs() <= 2 * found.orders["price"]).all()
     assert found.cost == pytest.approx(backtest.ledger["cost"].sum(), rel=1e-3)
     sigma = LedoitWolf().estimate(sample.prices.pct_change()[: sample.dates[-3]].tail(252), 252)
     assert found.volatility_before == pytest.approx(np.sqrt(values @ sigma @ values) / values.sum())
@@ -35,9 +35,11 @@ def test_the_cash_always_pays_for_the_orders(sample, seed):
     found = trade_list(sample, EqualWeight(), shares, cash=cash, costs=LinearCost(0.002) + FixedCost(1))
     orders = found.orders
     spent = (
-        (orders["shares"] * orders["price"]).sum() + 0.002 * orders["value"].abs().sum() + orders["shares"].ne(0).sum()
+        (orders["trade_shares"] * orders["price"]).sum()
+        + 0.002 * orders["trade_value"].abs().sum()
+        + orders["trade_shares"].ne(0).sum()
     )
     assert (
         found.cash_after == pytest.approx(cash - spent, abs=1e-6) and 0 <= found.cash_after < 2 * orders["price"].max()
     )
-    assert orders["shares"].dtype.kind == "i" and orders["shares_after"].min() >= 0
+    assert orders["trade_shares"].dtype.kind == "i" and orders["shares_after"].min() >= 0

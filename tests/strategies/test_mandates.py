@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 import strategies as st
 from backtester import BorrowCost, ConfigError, FixedCost, LinearCost, MarketImpact, run
-from datafeeds import synthetic_market
+from datafeeds import MarketData, synthetic_market
 from strategies.estimators import FactorModel, SampleCovariance
 from strategies.optimize import CVaR, EVaR, InfeasibleError, MixedInteger, StandardDeviation, mean_variance
 from strategies.optimize.methods import mip
@@ -188,3 +188,28 @@ def test_other_risk_measures_run_in_a_backtest_and_lower_the_risk(sample, risk):
     careful, bold = (rebalanced(sample, [], start="2022", risk=risk, risk_aversion=a)[0] for a in (2.0, 0.0))
     assert careful.summary()["volatility"] < bold.summary()["volatility"]
     np.testing.assert_allclose(careful.weights.sum(axis=1), 1, atol=1e-12)
+
+
+@pytest.mark.parametrize("rule", [st.MaxTurnover(0.1), st.MaxCost(0.0002)], ids=str)
+def test_a_forced_sale_is_spread_out_under_a_cap_on_trading(sample, rule):
+    table = sample.prices["2020":].iloc[:, :4]
+    members = pd.DataFrame([[1, 1, 1, 1], [0, 1, 1, 1]], table.index[[0, 300]], table.columns)
+    strategy = st.MeanVariance(mean={"AAPL": 0.5, "*": 0.1}, constraints=[rule, st.Bounds(upper=0.5)])
+    result = run(MarketData(table, membership=members), strategy, costs=LinearCost(0.001))
+    assert set(result.notices["kind"]) == {"limit waived", "sale spread out"}
+    assert result.weights["AAPL"].iloc[0] == 0.5 and result.weights["AAPL"].iloc[-1] == 0
+    assert result.rebalances["turnover"].iloc[1:].max() <= 0.1 + 1e-9
+
+
+def test_a_cap_on_every_group_needs_a_group_for_every_asset():
+    problem = {"A": 0.1, "B": 0.2, "C": 0.3}, np.eye(3), None, None
+    with pytest.raises(ConfigError, match="no group for B, C"):
+        mean_variance(*problem, risk_aversion=1, constraints=[st.GroupLimits({"A": "x"}, upper=0.5)])
+    found = mean_variance(*problem, risk_aversion=1, constraints=[st.GroupLimits({"A": "x", "*": "y"}, upper=0.5)])
+    assert found.weights["A"] == pytest.approx(0.5)
+
+
+def test_a_strict_volatility_is_found_past_a_local_maximum():
+    sigma = [[0.04, 0, 0, 0], [0, 0.01, 0, 0.02], [0, 0, 0.16, 0], [0, 0.02, 0, 0.16]]
+    options = {"target_volatility": 0.28, "strict": True, "constraints": [st.Bounds(upper=0.5)]}
+    assert mean_variance([0.08, 0.07, 0.06, 0.05], sigma, None, None, **options).volatility == pytest.approx(0.28)

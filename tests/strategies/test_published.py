@@ -81,7 +81,7 @@ def test_a_strict_volatility_is_hit_and_no_local_search_beats_it(held, target, o
 
 
 def test_a_strict_volatility_out_of_reach_is_refused(held):
-    with pytest.raises(InfeasibleError, match="the riskiest has"):
+    with pytest.raises(InfeasibleError, match="the riskiest found has"):
         mean_variance(MU, SIGMA, held, QUADRATIC, target_volatility=0.2, strict=True)
 
 

@@ -1,12 +1,13 @@
 """The compiled active-set kernel as a method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from strategies.optimize.covariance import FactorCovariance
 from strategies.optimize.errors import SolverError
 from strategies.optimize.kernel import entry
-from strategies.optimize.kernel.layout import COLD, INFEASIBLE, SOLVED, WARM, Memory, allocate
+from strategies.optimize.kernel.layout import COLD, GIVEN, INFEASIBLE, SOLVED, WARM, Memory, allocate
 from strategies.optimize.methods.base import BY_SEARCH, CONVEX_COSTS, KINKED_ROWS, SPARSE, BlendMethod, Solve, pursue
 from strategies.optimize.problem import Answer, Blend, BlendSolver, Problem
 
@@ -46,11 +47,14 @@ class Kernel:
         self.start = COLD
 
     def open(self, problem: Problem) -> BlendSolver:
-        mandate = problem.mandate
+        mandate, start = problem.mandate, COLD
         if mandate.rows is not self._rows:
-            self._rows, self.memory = mandate.rows, allocate(mandate.size, len(mandate.rows))
-            self.memory.rows[:] = mandate.rows
-        self.problem, self.start = problem, COLD
+            memory = allocate(mandate.size, len(mandate.rows))
+            memory.rows[:] = mandate.rows
+            if self.start == WARM and self.problem.current is problem.current and _extends(problem, self.problem):
+                start = _carry_over(self.memory, memory)
+            self._rows, self.memory = mandate.rows, memory
+        self.problem, self.start = problem, start
         return self.solve
 
     def solve(self, blend: Blend) -> Answer:
@@ -84,3 +88,24 @@ class Kernel:
             start,
             least,
         )
+
+
+def has_feasible_point(problem: Problem) -> bool:
+    """For bounds and rows alone. Raises SolverError if the kernel cannot tell."""
+    size = len(problem.mu)
+    riskless = replace(problem, risk=FactorCovariance(np.zeros((size, 1)), np.zeros(size)))
+    try:
+        Kernel().open(riskless)(Blend(0.0, 0.0, 1.0))
+    except NoFeasiblePoint:
+        return False
+    return True
+
+
+def _extends(problem: Problem, before: Problem) -> bool:
+    """Whether it is the last problem with further rows."""
+    return problem.mandate.limits[: len(before.mandate.limits)] == before.mandate.limits
+
+
+def _carry_over(old: Memory, new: Memory) -> int:
+    new.variables[:], new.scalars[:], new.rows[: len(old.rows)] = old.variables, old.scalars, old.rows
+    return GIVEN

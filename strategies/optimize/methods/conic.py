@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from strategies.optimize.errors import SolverError
+from strategies.optimize.methods.active_set import has_feasible_point
 from strategies.optimize.methods.base import BY_SEARCH, CONVEX_COSTS, KINKED_ROWS, SPARSE, Method, Solve
 from strategies.optimize.methods.conflicts import conflict
 from strategies.optimize.methods.finish import at_true_cost, finish
@@ -57,6 +58,9 @@ def _solved(problem: Problem, size: float | None) -> tuple:
     from strategies.optimize.methods.model import ConicModel
 
     def feasible(trial: Problem, goal_limit: bool) -> bool:
+        if not (trial.mandate.others or (goal_limit and trial.goal.limit)):
+            with suppress(SolverError):
+                return has_feasible_point(trial)
         try:
             return math.isfinite(ConicModel(trial, size).solve(optimize=False, goal_limit=goal_limit))
         except SolverError:
