@@ -126,7 +126,7 @@ def test_a_study_file_spans_a_grid_and_options_override_it(cli, tmp_path, monkey
     assert len(pd.read_csv("grid/summary.csv")) == 8
     assert "<h1>Größe − test</h1>" in (tmp_path / "elsewhere/grid/report.html").read_text("utf-8")
     assert "takes one" in cli("run --config ../study.toml", 2)
-    cli("run --config ../study.toml --cost none --rebalance dates:dates.txt --risk-aversion 4 --out one")
+    cli("run --config ../study.toml --cost none --rebalance dates:../dates.txt --risk-aversion 4 --out one")
     result = b.Result.load("one")
     assert result.ledger["flow"].sum() == 1e4 and (result.rebalances["reason"] != "funding").sum() == 3
 

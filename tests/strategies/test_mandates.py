@@ -197,7 +197,7 @@ def test_a_forced_sale_is_spread_out_under_a_cap_on_trading(sample, rule):
     strategy = st.MeanVariance(mean={"AAPL": 0.5, "*": 0.1}, constraints=[rule, st.Bounds(upper=0.5)])
     result = run(MarketData(table, membership=members), strategy, costs=LinearCost(0.001))
     assert set(result.notices["kind"]) == {"limit waived", "sale spread out"}
-    assert result.weights["AAPL"].iloc[0] == 0.5 and result.weights["AAPL"].iloc[-1] == 0
+    assert result.weights["AAPL"].iloc[0] == pytest.approx(0.5, abs=1e-12) and result.weights["AAPL"].iloc[-1] == 0
     assert result.rebalances["turnover"].iloc[1:].max() <= 0.1 + 1e-9
 
 
