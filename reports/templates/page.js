@@ -12,20 +12,21 @@ const config = {
 let scrolled = 0;
 
 const shownCharts = () => [...(main.hidden ? linked : main).querySelectorAll(".chart")];
+const widthOf = (chart) => Math.max(chart.clientWidth, 240); // a collapsed frame has none, and Plotly needs some
 
 async function draw() {
   for (const chart of shownCharts()) {
     if (chart.data) continue;
     const { data, layout } = JSON.parse(chart.nextElementSibling.textContent);
     if (touch) layout.dragmode = false; // a swipe must scroll the page
-    await Plotly.newPlot(chart, data, { ...layout, width: chart.clientWidth }, config);
+    await Plotly.newPlot(chart, data, { ...layout, width: widthOf(chart) }, config);
   }
   fit();
 }
 
 function fit() {
   for (const chart of shownCharts()) {
-    if (chart.layout && chart.layout.width !== chart.clientWidth) Plotly.relayout(chart, { width: chart.clientWidth });
+    if (chart.layout && chart.layout.width !== widthOf(chart)) Plotly.relayout(chart, { width: widthOf(chart) });
   }
 }
 
