@@ -8,7 +8,8 @@ import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,14 @@ MOST_RUNS = 10_000
 DIMENSIONS = ("strategy", "costs", "rebalance", "initial_wealth")
 
 
+@cache
+def _software() -> tuple[dict[str, str], str]:
+    """Library versions, and a digest of our own code, which in a checkout changes while its version does not."""
+    root = Path(__file__).parents[2]
+    sources = sorted(file for package in ("backtester", "strategies") for file in (root / package).rglob("*.py"))
+    return library_versions(), hashlib.sha256(b"".join(file.read_bytes() for file in sources)).hexdigest()
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     """One backtest. Of one that is not `whole`, the weights and trades are not kept."""
@@ -42,9 +51,7 @@ class Job:
     @cached_property
     def key(self) -> str:
         """Equal only for runs that must give the same result."""
-        text = json.dumps(
-            [describe(self.strategy), describe(self.settings), self.fingerprint, self.whole, library_versions()]
-        )
+        text = json.dumps([describe(self.strategy), describe(self.settings), self.fingerprint, self.whole, _software()])
         return uuid.uuid4().hex[:24] if OPAQUE in text else hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
