@@ -19,7 +19,7 @@ DOCUMENTED = {
     "Strategy": "lookback rebalance start",
     "CostModel": "terms carry",
     "Result": "returns warnings bars_per_year description summary save load",
-    "Comparison": "best deflated_sharpe warnings difference save load",
+    "Comparison": "recommendations best deflated_sharpe warnings difference save load",
     "MeanEstimator": "estimate",
     "CovarianceEstimator": "estimate",
     "Frontier": "net_return",

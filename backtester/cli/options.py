@@ -102,7 +102,7 @@ TITLE = _group("Options", title=(str, "TEXT", "The report's title."))
 SWEEP = _group(
     "The sweep",
     baseline=(str, "SPEC", "The strategy to measure against (equal-weight), or none."),
-    offsets=(int, "COUNT", "Days of the period on which each schedule is tried (4)."),
+    offsets=(int, "COUNT", "Days of the period on which each schedule is tried (4 to 16, by the grid's size)."),
     cost_blind=(bool, None, "Also run each optimizer blind to costs (on).", "--cost-blind/--no-cost-blind"),
     reuse=(bool, None, "Reuse the unchanged runs in --out (on).", "--reuse/--no-reuse"),
     jobs=(int, "COUNT", "Worker processes (one a core)."),

@@ -15,9 +15,11 @@ from backtester.errors import ConfigError, StorageError
 from backtester.formats import csv_bytes
 from backtester.result import Result, parquet_bytes
 from backtester.storage import StoredFolder, check_destination, write_folder
-from backtester.sweeps import statistics
-from backtester.sweeps.table import best_run, paired_samples
-from datafeeds.errors import suggest
+from backtester.sweeps import verdict
+from backtester.sweeps.evidence import Evidence
+from backtester.sweeps.outline import Outline
+from backtester.sweeps.scenarios import best_run, scenarios
+from datafeeds.errors import listing, suggest
 
 FILES = ["table.parquet", "returns.parquet", "summary.csv"]
 
@@ -36,6 +38,15 @@ def saved_run(folder: str | PathLike[str], key: str) -> Result | None:
         return None
 
 
+def _is_intact(folder: Path) -> bool:
+    """Whether a saved run's tables match their checksums, which is much quicker to find out than to load it."""
+    try:
+        stored = StoredFolder(folder, "run")
+        return all(stored.read(name) for name in stored.files if name.endswith(".parquet"))
+    except StorageError:
+        return False
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     """The runs of a sweep. docs/comparing.md lists the table's columns."""
@@ -48,21 +59,28 @@ class Comparison:
     config: Mapping[str, Any]
 
     @property
+    def recommendations(self) -> pd.DataFrame:
+        """A row for each scenario, which is a cost model at a fund size: the run to choose, and the evidence for it.
+
+        The leader has the highest net Sharpe ratio, as a mean over offsets. Of the leader and the choices that
+        cannot be told from it, the one that trades least is recommended.
+        """
+        return verdict.recommendations(verdict.judged(self.table, self.results), self.results)
+
+    @property
     def best(self) -> str | None:
-        """The name of the run with the highest net Sharpe ratio."""
+        """The name of the run with the highest net Sharpe ratio.
+
+        That favours the cheapest scenario and a lucky day. To make a choice, see `recommendations`.
+        """
         return best_run(self.table)
 
     @property
     def deflated_sharpe(self) -> float:
-        """The probability that the best run's true Sharpe ratio is positive, given how many were tried."""
-        if self.best is None or np.isnan(self.table["sharpe"][self.best]):
-            return np.nan
-        best = self.results[self.best]
-        sharpes = self.table["sharpe"].dropna() / best.bars_per_year**0.5
-        excess = best.returns.to_numpy() - best.ledger["cash_return"].to_numpy()[1:]
-        scores = (excess - excess.mean()) / excess.std()
-        shape = float(np.mean(scores**3)), float(np.mean(scores**4))
-        return statistics.deflated_sharpe(sharpes[self.best], len(excess), *shape, len(sharpes), sharpes.var())
+        """The probability that the best run's true Sharpe ratio is positive, given the choices in its scenario."""
+        best = self.best
+        runs = next((runs for runs in scenarios(self.table) if best in runs.index), None)
+        return np.nan if runs is None else verdict.deflated_sharpe(runs, self.results)
 
     @property
     def warnings(self) -> list[str]:
@@ -82,22 +100,17 @@ class Comparison:
         for name in (first, second):
             if name not in self.results or self.results[name].ruined:
                 raise ConfigError(f"No whole run is named {name!r}.{suggest(name, self.results)}")
-        samples = paired_samples([self.results[first], self.results[second]])
-        rows = {
-            figure: (
-                self.table[figure][first] - self.table[figure][second],
-                *statistics.interval(drawn[:, 0] - drawn[:, 1]),
-            )
-            for figure, drawn in zip(("cagr", "sharpe"), samples, strict=True)
-        }
+        evidence = Evidence(self.results[first])
+        evidence.add({name: Outline.of(self.results[name]) for name in (first, second)})
+        rows = {figure: list(evidence.gap(figure, figure, [first], [second]).values()) for figure in ("cagr", "sharpe")}
         return pd.DataFrame.from_dict(rows, orient="index", columns=["difference", "low", "high"])
 
     def save(self, folder: str | PathLike[str], *, attachments: Mapping[str, bytes] | None = None) -> None:
         """Write each run under runs/, then the table, all or nothing."""
         check_destination(folder, [*FILES, *(attachments or {})])
         for name, result in self.results.items():
-            if saved_run(folder, self.config["keys"][name]) is None:
-                result.save(run_folder(folder, self.config["keys"][name]))
+            if not _is_intact(place := run_folder(folder, self.config["keys"][name])):
+                result.save(place)
         contents = parquet_bytes(self.table), parquet_bytes(self.returns), csv_bytes(self.table)
         write_folder(
             folder, "comparison", self.config, {**dict(zip(FILES, contents, strict=True)), **(attachments or {})}
@@ -111,4 +124,5 @@ class Comparison:
         return cls(table, results, returns, stored.content)
 
     def __repr__(self) -> str:
-        return f"Comparison({len(self.table)} runs, best: {self.best})"
+        chosen = listing(self.recommendations["choice"].dropna().unique(), 3) or None
+        return f"Comparison({len(self.table)} runs, recommended: {chosen})"

@@ -41,7 +41,7 @@ def _software() -> tuple[dict[str, str], str]:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One backtest. Of one that is not `whole`, the weights and trades are not kept."""
+    """One backtest. Of one that is not `whole`, only an outline is kept."""
 
     strategy: Strategy
     settings: Settings
@@ -67,6 +67,15 @@ class Row:
 
     def jobs(self) -> list[Job]:
         return [job for job in (self.job, *self.shifted, self.blind, self.baseline) if job is not None]
+
+    @cached_property
+    def rivals(self) -> dict[str, list[Job]]:
+        """The cost-blind run and the baseline's, each on the scheduled day and then on the days of `shifted`."""
+        return {
+            name: [rival, *(replace(rival, settings=job.settings) for job in self.shifted)]
+            for name, rival in (("blind", self.blind), ("baseline", self.baseline))
+            if rival is not None
+        }
 
 
 def _listed(values: Any, name: str) -> list[Any]:

@@ -1,87 +1,112 @@
 """The table of a sweep: a row for each run of the grid, with what its companion runs add."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from backtester import metrics
 from backtester.result import Result
-from backtester.sweeps import statistics
+from backtester.sweeps.evidence import Evidence
 from backtester.sweeps.grid import Job, Row
+from backtester.sweeps.outline import FIGURES, Outline
+from backtester.sweeps.scenarios import RECOMMENDED, best_run, with_verdicts
 from backtester.sweeps.workers import Outcome
 
-
-def paired_samples(results: list[Result]) -> tuple[np.ndarray, np.ndarray]:
-    ledger = results[0].ledger
-    returns = np.column_stack([result.returns.to_numpy() for result in results])
-    cash = ledger["cash_return"].to_numpy()[1:]
-    return statistics.resampled(returns, cash, metrics.years(ledger.index), results[0].bars_per_year)
+_RIVAL_FIGURES = ("cagr", "sharpe", "turnover")
 
 
-def best_run(table: pd.DataFrame) -> str | None:
-    """By net Sharpe ratio, or by net return where no run has one."""
-    whole = table[table["error"] == ""]
-    return next((whole[name].idxmax() for name in ("sharpe", "cagr") if whole[name].notna().any()), None)
+class Tabulation:
+    """Builds the table in two steps, because the verdicts decide which further runs are worth their time.
 
-
-def break_even(run: Result, baseline: Result) -> float:
-    """The cost per value traded at which the two, making the same trades, would grow alike.
-
-    NaN if the run has no edge before costs; infinite if it has one and trades less.
+    Every run is set against its cost-blind twin and the baseline on its scheduled day. Only for the recommended
+    runs are those two also run on the other days, which would otherwise double the work of a sweep.
     """
-    edge, extra = 0.0, 0.0
-    for sign, result in ((1, run), (-1, baseline)):
-        edge += sign * float(np.log1p(result.ledger["gross_return"]).sum())
-        extra += sign * 2 * float(result.rebalances["turnover"].sum())
-    return np.nan if edge <= 0 else edge / extra if extra > 0 else np.inf
 
+    def __init__(self, rows: Mapping[str, Row], outcomes: Mapping[str, Outcome]) -> None:
+        self._rows = rows
+        self._errors: dict[str, str] = {}
+        results = {name: found for name, row in rows.items() if isinstance(found := outcomes[row.job.key], Result)}
+        self._evidence = Evidence(min(results.values(), key=lambda result: result.ruined))
+        self._take(outcomes)
+        records = [self._record(row, results.get(name), outcomes) for name, row in rows.items()]
+        table = self._with_gaps(pd.DataFrame(records, pd.Index(list(rows), name="run")))
+        # Last, and even if no run has them: the columns of the scheduled day keep their places in summary.csv.
+        over_days = ["offsets", "ruined_offsets", *(f"mean_{figure}" for figure in FIGURES)]
+        table = table.reindex(columns=[*table.columns.difference(over_days, sort=False), *over_days])
+        self._table = with_verdicts(table, {name: self._days(row) for name, row in rows.items()}, self._evidence)
 
-def build_table(rows: Mapping[str, Row], outcomes: Mapping[str, Outcome]) -> tuple[pd.DataFrame, list[str]]:
-    """The table, and a sentence for each companion run that failed."""
-    whole = {key: found for key, found in outcomes.items() if isinstance(found, Result) and not found.ruined}
-    summaries = {key: metrics.summarize(found) for key, found in outcomes.items() if isinstance(found, Result)}
-    growth, sharpe = (
-        (dict(zip(whole, part.T, strict=True)) for part in paired_samples(list(whole.values()))) if whole else ({}, {})
-    )
-    records, problems = {}, []
+    def further_jobs(self) -> list[Job]:
+        """The rivals of the recommended runs, on every day on which those were run."""
+        return [rival for pairs in self._pairs().values() for _, rival in pairs]
 
-    def gap(prefix: str, samples: dict[str, np.ndarray], first: Job, second: Job) -> dict[str, float]:
-        low, high = statistics.interval(samples[first.key] - samples[second.key])
-        return {f"{prefix}_low": low, f"{prefix}_high": high}
-
-    for name, row in rows.items():
-        outcome = outcomes[row.job.key]
-        record: dict[str, Any] = {**row.labels, "error": _error(outcome), **summaries.get(row.job.key, {})}
-        records[name] = record
-        if record["error"]:
-            continue
-        problems += [
-            f"A companion run of {name} is left out: {why}" for job in row.jobs() if (why := _error(outcomes[job.key]))
+    def finish(self, outcomes: Mapping[str, Outcome]) -> tuple[pd.DataFrame, list[str]]:
+        """Takes the outcomes of `further_jobs`. Returns the table, and a sentence for each companion that failed."""
+        self._take(outcomes)
+        edges: dict[str, dict[str, float]] = {name: {} for name in self._rows}
+        used = {name: row.jobs() for name, row in self._rows.items() if row.job.key in self._evidence}
+        for (name, rival), pairs in self._pairs().items():
+            used[name] += [job for _, job in pairs]
+            ours, theirs = zip(
+                *((job.key, other.key) for job, other in pairs if other.key in self._evidence), strict=True
+            )
+            edges[name] |= self._edges("mean_", rival, ours, theirs)
+        problems = [
+            f"A companion run of {name} is left out: {why}"
+            for name, jobs in used.items()
+            for job in jobs
+            if (why := self._errors[job.key])
         ]
-        if luck := [summaries[job.key] for job in row.shifted if job.key in whole]:
-            for figure in ("cagr", "sharpe"):
-                values = [summary[figure] for summary in (record, *luck)]
-                record |= {f"luck_{figure}_low": min(values), f"luck_{figure}_high": max(values)}
-        for prefix, other in (("blind", row.blind), ("baseline", row.baseline)):
-            if other is not None and other.key in whole:
-                record |= {
-                    f"{prefix}_{figure}": summaries[other.key][figure] for figure in ("cagr", "sharpe", "turnover")
-                }
-                record[f"{prefix}_edge"] = record["cagr"] - record[f"{prefix}_cagr"]
-                record |= gap(f"{prefix}_edge", growth, row.job, other)
-        if row.baseline is not None and row.baseline.key in whole:
-            record["break_even_cost"] = break_even(whole[row.job.key], whole[row.baseline.key])
-    if best := best_run(pd.DataFrame.from_dict(records, orient="index")):
-        for name, row in rows.items():
-            for figure, samples in (("cagr", growth), ("sharpe", sharpe)) if row.job.key in whole else ():
-                records[name][f"{figure}_gap"] = records[name][figure] - records[best][figure]
-                records[name] |= gap(f"{figure}_gap", samples, row.job, rows[best].job)
-    return pd.DataFrame(list(records.values()), pd.Index(list(records), name="run")), list(dict.fromkeys(problems))
+        return self._table.join(pd.DataFrame(list(edges.values()), self._table.index)), list(dict.fromkeys(problems))
 
+    def _take(self, outcomes: Mapping[str, Outcome]) -> None:
+        found = {key: Outline.of(run) if isinstance(run, Result) else run for key, run in outcomes.items()}
+        self._errors |= {key: run if isinstance(run, str) else run.ruin for key, run in found.items()}
+        self._evidence.add({key: run for key, run in found.items() if isinstance(run, Outline)})
 
-def _error(outcome: Outcome) -> str:
-    if isinstance(outcome, str):
-        return outcome
-    return "ruined: " + outcome.notices.query("kind == 'ruined'")["message"].iloc[0] if outcome.ruined else ""
+    def _days(self, row: Row) -> list[str]:
+        return [job.key for job in (row.job, *row.shifted) if job.key in self._evidence]
+
+    def _pairs(self) -> dict[tuple[str, str], list[tuple[Job, Job]]]:
+        """For each recommended run and each of its rivals, the two on the same days."""
+        return {
+            (name, rival): [
+                pair
+                for pair in zip((self._rows[name].job, *self._rows[name].shifted), jobs, strict=True)
+                if pair[0].key in self._evidence
+            ]
+            for name in self._table.index[self._table["verdict"] == RECOMMENDED]
+            for rival, jobs in self._rows[name].rivals.items()
+            if jobs[0].key in self._evidence
+        }
+
+    def _record(self, row: Row, result: Result | None, outcomes: Mapping[str, Outcome]) -> dict[str, Any]:
+        record: dict[str, Any] = {**row.labels, "error": self._errors[row.job.key]}
+        record |= {} if result is None else metrics.summarize(result)
+        if record["error"]:
+            return record
+        days = self._days(row)
+        for figure in ("cagr", "sharpe") if len(days) > 1 else ():
+            values = self._evidence.values(figure, days)
+            record |= {f"luck_{figure}_low": min(values), f"luck_{figure}_high": max(values)}
+        for rival, other in (("blind", row.blind), ("baseline", row.baseline)):
+            if other is not None and other.key in self._evidence:
+                record |= self._edges("", rival, days[:1], [other.key])
+        ruined = sum(isinstance(run := outcomes[job.key], Outline) and bool(run.ruin) for job in row.shifted)
+        return record | {"offsets": len(days), "ruined_offsets": ruined, **self._evidence.means("mean", days)}
+
+    def _edges(self, prefix: str, rival: str, ours: Sequence[str], theirs: Sequence[str]) -> dict[str, float]:
+        edges = self._evidence.means(prefix + rival, theirs, _RIVAL_FIGURES)
+        edges |= self._evidence.gap(f"{prefix}{rival}_edge", "cagr", ours, theirs)
+        if rival == "baseline":
+            edges[f"{prefix}break_even_cost"] = self._evidence.break_even(ours, theirs)
+        return edges
+
+    def _with_gaps(self, table: pd.DataFrame) -> pd.DataFrame:
+        if (best := best_run(table)) is None:
+            return table
+        gaps: dict[str, dict[str, float]] = {name: {} for name in self._rows}
+        for name, row in self._rows.items():
+            for figure in ("cagr", "sharpe") if row.job.key in self._evidence else ():
+                gaps[name] |= self._evidence.gap(f"{figure}_gap", figure, [row.job.key], [self._rows[best].job.key])
+        return table.join(pd.DataFrame(list(gaps.values()), table.index))

@@ -20,10 +20,11 @@ from backtester.engine.runner import simulate
 from backtester.errors import BacktestError, ConfigError
 from backtester.result import Result
 from backtester.sweeps.grid import Job
+from backtester.sweeps.outline import Outline
 from datafeeds import DataError, MarketData
 
-Outcome: TypeAlias = Result | str
-"""A result, or why there is none."""
+Outcome: TypeAlias = Result | Outline | str
+"""A result, the outline of a companion run, or why there is none."""
 
 Finished: TypeAlias = Generator[tuple[Job, Outcome], None, None]
 
@@ -34,13 +35,9 @@ def attempt(data: MarketData, job: Job) -> Outcome:
     try:
         # A copy, so that a strategy which keeps state on itself starts each run as it was given.
         result = simulate(data, copy.deepcopy(job.strategy), job.settings)
+        return result if job.whole else Outline.of(result)
     except Exception as error:
         return _cause(error)
-    return (
-        result
-        if job.whole
-        else replace(result, weights=result.weights.iloc[:0].copy(), trades=result.trades.iloc[:0].copy())
-    )
 
 
 def _cause(error: BaseException) -> str:

@@ -16,7 +16,7 @@ from tests.support.markets import Faulty
 
 DATA = synthetic_market(6, 500)
 STRATEGY = MeanVariance(lookback=60)
-GRID = {"costs": [LinearCost(0.001), LinearCost(0.01)], "rebalance": ["weekly", "monthly"]}
+GRID = {"costs": [LinearCost(0.001), LinearCost(0.01)], "rebalance": ["weekly", "monthly"], "offsets": 4}
 SCRIPT = """
 import multiprocessing, sys
 from tests.backtester.test_sweeps import DATA, GRID, STRATEGY, sweep
@@ -80,7 +80,8 @@ def test_a_sweep_under_spawn_that_is_killed_resumes_to_the_same_table(serial, tm
         while process.poll() is None and len(list(tmp_path.glob("runs/*/manifest.json"))) < 2:
             time.sleep(0.002)
         process.kill()
-    saved = {file: file.stat().st_mtime_ns for file in tmp_path.glob("runs/*/manifest.json")}
+    files = [*tmp_path.glob("runs/*/manifest.json"), *tmp_path.glob("companions/*.npz")]
+    saved = {file: file.stat().st_mtime_ns for file in files}
     assert 2 <= len(saved) < 24 and not (tmp_path / "manifest.json").exists()
     subprocess.run(command, cwd=pytestconfig.rootpath, check=True)
     assert_frame_equal(Comparison.load(tmp_path).table, serial.table, check_exact=True)
@@ -127,9 +128,9 @@ def test_bootstrap_intervals_reach_their_coverage():
 def test_the_deflated_sharpe_ratio_against_an_independent_calculation(serial):
     from scipy import stats
 
-    returns = serial.returns
+    returns = serial.returns.loc[:, serial.table["costs"] == serial.table["costs"][serial.best]]
     sharpes, best = returns.mean() / returns.std(), returns[serial.best]
-    luck = sharpes.std() * (0.42278434 * stats.norm.ppf(1 - 1 / 4) + 0.57721566 * stats.norm.ppf(1 - 1 / (4 * np.e)))
+    luck = sharpes.std() * (0.42278434 * stats.norm.ppf(1 - 1 / 2) + 0.57721566 * stats.norm.ppf(1 - 1 / (2 * np.e)))
     spread = 1 - stats.skew(best) * sharpes.max() + (stats.kurtosis(best) + 2) / 4 * sharpes.max() ** 2
     assert serial.deflated_sharpe == pytest.approx(
         stats.norm.cdf((sharpes.max() - luck) * np.sqrt((len(best) - 1) / spread))
