@@ -1,92 +1,154 @@
-"""The sentences that open a comparison, computed from its table."""
+"""The sentences that open a comparison: what to choose, how sure that is, and what it earned."""
 
-import numpy as np
+from collections.abc import Iterator
+
 import pandas as pd
 
-from backtester.formats import amount, basis_points, decimal, percent, signed_decimal, whole_percent
+from backtester.formats import amount, decimal, percent, whole_percent
 from backtester.sweeps.comparison import Comparison
+from backtester.sweeps.outline import FEES
+from backtester.sweeps.scenarios import BEHIND, CHOICE, RUINOUS, TIED, labels
+from backtester.sweeps.statistics import FEWEST_BARS
+from reports.phrases import in_some, joined, quoted, span
+from reports.rivals import against_baseline, against_blind, break_even
+from reports.standings import standings
 from reports.tearsheet import held_rebalances
 
-_SAME = ["strategy", "costs", "rebalance"]
-
-
-def points(value: float) -> str:
-    return signed_decimal(100 * value)
-
-
-def _verdict(low: float, high: float) -> str:
-    if np.isnan(low):
-        return "too short a run to tell from noise"
-    return "more than noise" if low > 0 or high < 0 else "within noise"
+_MOST_GROUPS = 3
 
 
 def findings(comparison: Comparison) -> list[str]:
-    table, name = comparison.table, comparison.best
+    """The verdict, in paragraphs of a few short sentences, the most important first."""
+    table, everywhere = standings(comparison), comparison.recommendations
+    table, verdicts = table.assign(choice=labels(table, CHOICE)), everywhere.dropna(subset="run")
     failed = int((table["error"] != "").sum())
     trouble = [f"{failed} of the {len(table)} runs failed or were ruined; the warnings say why."] * bool(failed)
-    if name is None:
+    if verdicts.empty:
         return trouble or ["The runs are too short to compare."]
-    best, others = table.loc[name], table[table["error"] == ""].drop(name).dropna(subset="sharpe")
-    figures = f"a Sharpe ratio of {decimal(best['sharpe'])} and {percent(best['cagr'])} a year net of costs"
-    sentences = [
-        f"Of {len(table)} set-ups, “{name}” did best, with {figures}." if len(table) > 1 else f"{name} had {figures}."
+    if len(lost := everywhere.index[everywhere["run"].isna()]):
+        trouble.append(f"That leaves nothing to recommend under {joined(map(quoted, lost))}.")
+    has_choice = len(table) > len(everywhere)
+    subject = "It" if verdicts["choice"].nunique() == 1 else "The recommended choice"
+    paragraphs = [
+        _recommendation(verdicts, len(everywhere)) if has_choice else [_only_choice(verdicts)],
+        _certainty(table, verdicts, len(comparison.returns)) if has_choice else [],
+        against_baseline(verdicts, comparison.config["baseline"], subject),
+        _earnings(verdicts, subject, has_choice),
+        [*against_blind(verdicts, subject), *break_even(verdicts, comparison.config["baseline"])],
+        _deflation(verdicts) if has_choice else [],
+        _caveats(comparison, table, verdicts),
+        trouble,
     ]
-    sizes = table[(table[_SAME] == best[_SAME]).all(axis=1)].dropna(subset="cagr").sort_values("initial_wealth")
-    if len(sizes) > 1:
-        ends = (
-            f"{percent(run['cagr'])} a year at {amount(run['initial_wealth'])}"
-            for _, run in sizes.iloc[[0, -1]].iterrows()
+    return [text for sentences in paragraphs if (text := " ".join(sentences))]
+
+
+def _recommendation(verdicts: pd.DataFrame, scenarios: int) -> Iterator[str]:
+    groups = sorted(verdicts.groupby("choice", sort=False), key=lambda group: -len(group[1]))
+    if len(groups) == 1:
+        yield f"The recommendation is {quoted(groups[0][0])}{in_some(len(verdicts), scenarios)}."
+        return
+    parts = [
+        f"{quoted(choice)} "
+        + (f"in {len(rows)} scenarios" if len(rows) > 2 else f"under {joined(map(quoted, rows.index))}")
+        for choice, rows in groups[:_MOST_GROUPS]
+    ]
+    if rest := sum(len(rows) for _, rows in groups[_MOST_GROUPS:]):
+        parts.append(f"others in the remaining {rest}")
+    differs = "the costs" if verdicts["initial_wealth"].nunique() == 1 else "the scenario"
+    differs = "the size of the fund" if verdicts["costs"].nunique() == 1 else differs
+    yield f"The recommendation depends on {differs}: {'; '.join(parts)}."
+
+
+def _only_choice(verdicts: pd.DataFrame) -> str:
+    """With nothing to choose between, the news is what the scenarios do to the return."""
+    first = verdicts.iloc[0]
+    if len(verdicts) == 1:
+        figures = f"a Sharpe ratio of {decimal(first['sharpe'])} and {percent(first['cagr'])} a year net of costs"
+        return f"{first['choice']} had {figures}."
+    if verdicts["costs"].nunique() == 1:
+        return f"As the fund grows, net return goes from {_by_size(verdicts)}."
+    earned = span(verdicts["cagr"], percent)
+    return f"{first['choice']} earned {earned} a year net of costs across the {len(verdicts)} scenarios."
+
+
+def _by_size(verdicts: pd.DataFrame) -> str:
+    ends = verdicts.sort_values("initial_wealth").iloc[[0, -1]]
+    return " to ".join(f"{percent(row.cagr)} a year at {amount(row.initial_wealth)}" for row in ends.itertuples())
+
+
+def _certainty(table: pd.DataFrame, verdicts: pd.DataFrame, bars: int) -> Iterator[str]:
+    """Whether the recommendation was won on performance, or is only the calmest among equals."""
+    tied, behind = table[table["verdict"] == TIED], table[table["verdict"] == BEHIND]
+    if tied.empty and behind.empty:
+        yield "No other choice could be ranked against it."
+        return
+    if bars < FEWEST_BARS:
+        yield "The run is too short to tell the choices apart, so the one that trades least is named."
+        return
+    close, count = verdicts[verdicts["tied"] > 0], len(verdicts)
+    if close.empty:
+        lead = span(-behind.groupby(["costs", "initial_wealth"])["leader_sharpe_gap"].max(), decimal)
+        yield f"Its lead over the next choice, {lead} in Sharpe ratio, is more than noise{in_some(count, count)}."
+        return
+    sizes = span(close["tied"] + 1, str)
+    tried = verdicts["choices"].iloc[0]
+    which = f"the {tried} choices" if sizes == str(tried) else f"{sizes} of the {tried} choices"
+    where = in_some(len(close), count) if len(close) < count else ""
+    chosen = quoted(close["choice"].iloc[0]) if verdicts["choice"].nunique() == 1 else "the one recommended"
+    yield f"On Sharpe ratio, {which} cannot be told apart{where}, and {chosen} trades least of them."
+    if len(close) < count:
+        yield "Elsewhere its lead is more than noise."
+    if len(passed := close[close["leader"] != close["run"]]):
+        leaders = table["choice"][passed["leader"]].unique()
+        who = quoted(leaders[0]) if len(leaders) == 1 else "Another choice"
+        lead = span(-table["leader_sharpe_gap"][passed["run"]], decimal)
+        yield f"{who} is ahead by {lead}{in_some(len(passed), count)}, which is within noise."
+    times = behind["choice"].value_counts(sort=False)
+    if always := [quoted(choice) for choice in times.index[times == count]]:
+        yield f"{joined(always)} {'is' if len(always) == 1 else 'are'} clearly worse{in_some(count, count)}."
+
+
+def _earnings(verdicts: pd.DataFrame, subject: str, has_choice: bool) -> Iterator[str]:
+    if has_choice:
+        yield (
+            f"{subject} earned {span(verdicts['cagr'], percent)} a year net of costs"
+            f"{', depending on the scenario' * (len(verdicts) > 1)}, "
+            f"and turned over {span(verdicts['turnover'], whole_percent)} a year."
         )
-        sentences.insert(
-            int(len(sizes) < len(table)), "As the fund grows, net return goes from {} to {}.".format(*ends)
+        if verdicts["costs"].nunique() == 1 < len(verdicts):
+            yield f"As the fund grows, net return goes from {_by_size(verdicts)}."
+    shifted = verdicts.dropna(subset="luck_cagr_low")
+    if shifted.empty:
+        return
+    if len(means := shifted[shifted["offsets"] > 1]):
+        yield f"These are means over {span(means['offsets'], str)} different days of the period on which to trade."
+    # The widest of the scenarios' ranges, since a range over all of them would mix the luck of the day with the costs.
+    widest = shifted.iloc[(shifted["luck_cagr_high"] - shifted["luck_cagr_low"]).argmax()]
+    where = f" under {quoted(widest.name)}" * (len(verdicts) > 1)
+    ends = f"{percent(widest['luck_cagr_low'])} to {percent(widest['luck_cagr_high'])}"
+    yield f"Depending on the day on which it trades, it earned {ends} a year{where}."
+
+
+def _deflation(verdicts: pd.DataFrame) -> Iterator[str]:
+    if len(chances := verdicts["deflated_sharpe"].dropna()):
+        chance = span(chances, lambda value: "over 99%" if value > 0.99 else whole_percent(value))
+        yield (
+            f"Allowing for the {verdicts['choices'].iloc[0]} choices tried, "
+            f"the chance that the best has a true Sharpe ratio above zero is {chance}."
         )
-    sentences += held_rebalances(comparison.results[name])
-    if len(others):
-        sentences.append(_against_others(best, others))
-    if pd.notna(best.get("luck_cagr_low")):
-        span = f"{percent(best['luck_cagr_low'])} to {percent(best['luck_cagr_high'])}"
-        sentences.append(f"Depending on the day of the period on which it trades, it earns {span} a year.")
-    if pd.notna(best.get("blind_edge")):
-        sentences.append(f"{_edge(best, 'blind', 'it would have blind to costs')} {_awareness(table)}".strip())
-    if pd.notna(best.get("baseline_edge")):
-        sentences.append(_edge(best, "baseline", comparison.config["baseline"]) + _break_even(best["break_even_cost"]))
-    if np.isfinite(deflated := comparison.deflated_sharpe) and len(others):
-        chance = "over 99%" if deflated > 0.99 else whole_percent(deflated)
-        sentences.append(
-            "Allowing for the number of set-ups tried, "
-            f"the chance that its true Sharpe ratio is above zero is {chance}."
-        )
-    return sentences + trouble
 
 
-def _against_others(best: pd.Series, others: pd.DataFrame) -> str:
-    """Costs and size are not the manager's to choose, so the rival shares them if any run does."""
-    alike = others[(others["costs"] == best["costs"]) & (others["initial_wealth"] == best["initial_wealth"])]
-    rivals, clear = alike if len(alike) else others, int((others["sharpe_gap_high"] < 0).sum())
-    second, which = rivals.loc[rivals["sharpe"].idxmax()], " under the same costs" * (0 < len(alike) < len(others))
-    low, high = -second["sharpe_gap_high"], -second["sharpe_gap_low"]
-    sentence = (
-        f"Its lead over the next{which}, “{second.name}”, "
-        f"is {decimal(-second['sharpe_gap'])} in Sharpe ratio (95% interval "
-        f"{signed_decimal(low)} to {signed_decimal(high)}), which is {_verdict(low, high)}."
-    )
-    return sentence + f" It is clearly ahead of {clear or 'none'} of the other {len(others)}." * (len(others) > 1)
-
-
-def _edge(best: pd.Series, prefix: str, other: str) -> str:
-    edge, low, high = (best[f"{prefix}_edge{end}"] for end in ("", "_low", "_high"))
-    size = f"{decimal(abs(100 * edge))} points a year {'more' if edge > 0 else 'less'} than"
-    size = size if abs(edge) >= 5e-5 else "the same as"
-    return f"It earned {size} {other} ({points(low)} to {points(high)}, {_verdict(low, high)})."
-
-
-def _awareness(table: pd.DataFrame) -> str:
-    edges = table["blind_edge"].dropna()
-    span = f"{points(edges.min())} to {points(edges.max())}"
-    return f"Across the set-ups, cost awareness was worth {span} points a year." * (len(edges) > 1)
-
-
-def _break_even(cost: float) -> str:
-    if np.isnan(cost):
-        return " It had no edge before costs either."
-    return f" Its edge before costs is gone at {basis_points(cost)} per value traded." if np.isfinite(cost) else ""
+def _caveats(comparison: Comparison, table: pd.DataFrame, verdicts: pd.DataFrame) -> Iterator[str]:
+    for name in verdicts["run"]:
+        if held := held_rebalances(comparison.results[name]):
+            yield f"{quoted(name)} was held back by its limits. {held[0]}"
+            break
+    if len(risky := verdicts["run"][table["ruined_offsets"][verdicts["run"]].to_numpy() > 0]):
+        yield f"Trading on another day ruined {joined(map(quoted, risky))}, and the means leave those days out."
+    if len(ruinous := table.index[table["verdict"] == RUINOUS]):
+        yield f"Passed over, because trading on another day ended in ruin: {joined(map(quoted, ruinous))}."
+    if "verdict" not in comparison.table:
+        if "luck_cagr_low" in table:
+            yield "This comparison was saved without means over offsets, so each run is judged on its scheduled day."
+        if any(name in result.ledger for result in comparison.results.values() for name in FEES):
+            yield "Its saved break-even costs leave out borrow and financing fees; run it again to count them."

@@ -1,4 +1,4 @@
-"""The charts and heat maps of a comparison."""
+"""The charts and heat maps of a comparison. They take the table of `standings`."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,8 +9,10 @@ import pandas as pd
 from backtester import formats, metrics
 from backtester.sweeps.comparison import Comparison
 from backtester.sweeps.grid import DIMENSIONS
+from backtester.sweeps.scenarios import RECOMMENDED
 from reports import plotting as plot
 from reports.page import Cell, Chart, Table, cell, shade
+from reports.standings import foremost
 
 _HEAT = {
     "sharpe": "Net Sharpe ratio",
@@ -35,9 +37,14 @@ def families(table: pd.DataFrame, *along: str) -> list[tuple[str, pd.DataFrame]]
 
 
 def _leading(found: list[tuple[str, pd.DataFrame]], most: int) -> tuple[list[tuple[str, pd.DataFrame]], str]:
-    """The families with the best runs, in their order, and a note if that is not all."""
-    best = np.argsort([-runs["sharpe"].fillna(-np.inf).max() for _, runs in found], kind="stable")[:most]
-    return [found[i] for i in sorted(best)], f" The best {most} of {len(found)} are shown." * (len(found) > most)
+    """The families with the runs that stand highest in their own scenarios, and a note if that is not all."""
+    best = np.argsort([runs["place"].min() for _, runs in found], kind="stable")[:most]
+    note = f" {most} of {len(found)} are shown, first those that do best in their scenario."
+    return [found[i] for i in sorted(best)], note * (len(found) > most)
+
+
+def _basis(table: pd.DataFrame) -> str:
+    return " Figures are means over the days of the period that were tried." * bool((table["offsets"] > 1).any())
 
 
 def _by_frequency(table: pd.DataFrame) -> list[str]:
@@ -48,22 +55,27 @@ def heat_maps(table: pd.DataFrame) -> Iterator[Table]:
     if table["rebalance"].nunique() == table["costs"].nunique() == 1:
         return
     shown, note = _leading(families(table, "rebalance", "costs"), _MOST_HEAT_MAPS)
+    note = f"Shades compare the choices under one cost model.{_basis(table)}{note}"
     for family, runs in shown:
         for name, title in _HEAT.items():
-            grid = runs.pivot(index="rebalance", columns="costs", values=name).reindex(
+            grid = runs.pivot(index="rebalance", columns="costs", values=f"mean_{name}").reindex(
                 index=_by_frequency(table), columns=table["costs"].unique()
             )
-            low, span = table[name].min(), max(table[name].max() - table[name].min(), 1e-12)
+            alike = table[table["initial_wealth"] == runs["initial_wealth"].iloc[0]].groupby("costs")[f"mean_{name}"]
+            strength = 0.06 + (grid - alike.min()) / (alike.max() - alike.min()).clip(lower=1e-12)
             sign, write = 1 if name in ("sharpe", "cagr") else -1, formats.METRICS[name][1]
             rows = [
                 [
                     Cell(rule),
-                    *(cell(value, write)._replace(shade=shade(sign * (0.06 + (value - low) / span))) for value in row),
+                    *(
+                        cell(value, write)._replace(shade=shade(sign * strength.at[rule, costs]))
+                        for costs, value in row.items()
+                    ),
                 ]
                 for rule, row in grid.iterrows()
             ]
             yield Table(f"{title}: {family}" if family else title, ["", *grid.columns], rows, "heat", note=note)
-            note = ""
+            note = note if name == "sharpe" else ""  # on both maps of the first row, which keeps them level
 
 
 def frequency_charts(table: pd.DataFrame) -> Iterator[Chart]:
@@ -75,10 +87,15 @@ def frequency_charts(table: pd.DataFrame) -> Iterator[Chart]:
     for position, (family, runs) in enumerate(shown):
         runs, color, name = runs.set_index("rebalance").reindex(order), plot.colour(position), family or "Net"
         group: dict[str, Any] = {"legendgroup": str(position)}
-        returns.append(plot.dotted(runs["cagr"], name, position, **group))
+        returns.append(plot.dotted(runs["mean_cagr"], name, position, **group))
         returns.append(
             plot.line(
-                runs["gross_cagr"], f"{family} before costs".strip(), color, dash="dot", showlegend=not family, **group
+                runs["mean_gross_cagr"],
+                f"{family} before costs".strip(),
+                color,
+                dash="dot",
+                showlegend=not family,
+                **group,
             )
         )
         if "luck_cagr_low" in runs:
@@ -90,14 +107,14 @@ def frequency_charts(table: pd.DataFrame) -> Iterator[Chart]:
                     high, f"{name}, best day", color, fill="tonexty", fillcolor=plot.translucent(color, 0.15), **band
                 )
             )
-            luck.append(plot.dotted(runs["cagr"], name, position, **group))
+            luck.append(plot.dotted(runs["mean_cagr"], name, position, **group))
     yield Chart(
         "Return before and after costs",
         plot.figure(returns, plot.axis("%"), x, 340),
-        note="Dotted lines are before costs." + note,
+        note="Dotted lines are before costs." + _basis(table) + note,
     )
     if luck:
-        note = "Each band spans the net return on other days of the period." + note
+        note = "Each band spans the net return from the worst day of the period to the best." + _basis(table) + note
         yield Chart("Timing luck", plot.figure(luck, plot.axis("%"), x, 340), note=note)
 
 
@@ -106,14 +123,16 @@ def capacity_chart(table: pd.DataFrame) -> Chart | None:
         return None
     shown, note = _leading(families(table, "initial_wealth"), _MOST_LINES)
     lines = [
-        plot.dotted(runs.set_index("initial_wealth")["cagr"].sort_index(), name or "Net", i)
+        plot.dotted(runs.set_index("initial_wealth")["mean_cagr"].sort_index(), name or "Net", i)
         for i, (name, runs) in enumerate(shown)
     ]
     if len(shown) == 1:
         runs = shown[0][1].set_index("initial_wealth").sort_index()
         others = {"gross_cagr": "Before costs", "blind_cagr": "Cost-blind, net", "baseline_cagr": "Baseline, net"}
         lines += [
-            plot.dotted(runs[name], label, i) for i, (name, label) in enumerate(others.items(), 1) if name in runs
+            plot.dotted(runs[f"mean_{name}"], label, i)
+            for i, (name, label) in enumerate(others.items(), 1)
+            if f"mean_{name}" in runs
         ]
     sizes = sorted(table["initial_wealth"].unique())
     x = plot.axis(
@@ -124,7 +143,10 @@ def capacity_chart(table: pd.DataFrame) -> Chart | None:
         ticktext=list(map(formats.amount, sizes)),
     )
     return Chart(
-        "Capacity: net return against fund size", plot.figure(lines, plot.axis("%"), x, 340), note=note, wide=True
+        "Capacity: net return against fund size",
+        plot.figure(lines, plot.axis("%"), x, 340),
+        note=(_basis(table) + note).strip(),
+        wide=True,
     )
 
 
@@ -143,16 +165,20 @@ def turnover_chart(table: pd.DataFrame) -> Chart:
     ]
     x = plot.axis("%", "Turnover a year", rangemode="tozero")
     return Chart(
-        "Net return against turnover", plot.figure(traces, plot.axis("%"), x, 360, hovermode="closest"), wide=True
+        "Net return against turnover",
+        plot.figure(traces, plot.axis("%"), x, 360, hovermode="closest"),
+        note="Each run on its scheduled day.",
+        wide=True,
     )
 
 
 def interval_chart(table: pd.DataFrame, column: str, title: str, form: str, note: str) -> Chart | None:
-    """A difference with its 95% interval, for the leading runs."""
+    """A difference with its 95% interval, for the runs that stand highest in each scenario."""
     if column not in table or not table[column].dropna().any():
         return None
-    runs = table.dropna(subset=column).sort_values("sharpe", ascending=False, kind="stable")
-    note, runs = note + f" The best 20 of {len(runs)} runs are shown." * (len(runs) > 20), runs.head(20)
+    known = table.dropna(subset=column)
+    runs = foremost(known, 20)
+    note += f" 20 of {len(known)} runs are shown, the best of each scenario." * (len(known) > 20)
     low, high = runs[f"{column}_low"], runs[f"{column}_high"]
     clear = (low > 0) | (high < 0)
     traces = [
@@ -179,11 +205,13 @@ def interval_chart(table: pd.DataFrame, column: str, title: str, form: str, note
 
 
 def path_charts(comparison: Comparison, table: pd.DataFrame) -> Iterator[Chart]:
-    ranked = table.sort_values("sharpe", ascending=False, kind="stable").index[:100]
+    ranked, recommended = table.sort_values("place", kind="stable").index[:100], (table["verdict"] == RECOMMENDED).sum()
+    coloured = min(int(recommended), _MOST_LINES) if recommended > 1 else 4
     net = {name: comparison.results[name].ledger["return"] for name in ranked}
     levels = pd.DataFrame({name: 100 * metrics.growth(returns) for name, returns in net.items()})
     falls = pd.DataFrame({name: metrics.drawdown(returns) for name, returns in net.items()})
-    note = "The four best runs are in colour." * (len(ranked) > 4)
+    which = "Recommended runs are" if recommended > 1 else "The recommended run and the best three others are"
+    note = "Each run on its scheduled day." + f" {which} in colour." * (len(ranked) > coloured)
     for title, frame, y in (
         ("Growth of 100, net of costs", levels, plot.log_axis(levels)),
         ("Drawdown", falls, plot.axis("%")),
@@ -192,7 +220,7 @@ def path_charts(comparison: Comparison, table: pd.DataFrame) -> Iterator[Chart]:
             plot.line(
                 plot.thinned(frame[name], 700), name, plot.colour(rank), width=1.3 if rank else 2, legendrank=rank
             )
-            if rank < 4
+            if rank < coloured
             else plot.line(
                 plot.thinned(frame[name], min(6000 // len(ranked) + 60, 700)),
                 name,

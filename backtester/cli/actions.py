@@ -21,6 +21,7 @@ from backtester.sweeps.sweep import sweep
 from backtester.trading import trade_list
 from datafeeds.errors import listing
 from reports.findings import findings
+from reports.standings import CHOICE_COLUMNS, SCENARIO_COLUMNS, choice_rows, scenario_rows, standings, used
 from reports.writing import render, write_report
 
 _DEMO = {
@@ -28,13 +29,7 @@ _DEMO = {
     "rebalance": ["daily", "weekly", "monthly", "quarterly", "yearly"],
     "cost": ["linear:10bp", "linear:50bp", "quadratic:10bp,1%"],
 }
-_SHOWN = {
-    "cagr": "Net return",
-    "volatility": "Volatility",
-    "sharpe": "Sharpe",
-    "turnover": "Turnover",
-    "cost_drag": "Cost drag",
-}
+_SHOWN = ("choice", "verdict", "cagr", "days", "volatility", "sharpe", "turnover", "cost_drag", "baseline")
 _ORDERS = {
     "trade_shares": ("Shares", "{:+,.0f}".format),
     "price": ("Price", formats.decimal),
@@ -71,8 +66,13 @@ def compare(prices: str | None, out: Path, options: Mapping[str, Any]) -> None:
     grid = setup.grid() | setup.sweep_options()
     comparison = sweep(setup.data, setup.strategies, **grid, folder=out)
     comparison.save(out, attachments={REPORT: render(comparison, setup.study.title)})
-    show_table(comparison.table, {name: (heading, formats.METRICS[name][1]) for name, heading in _SHOWN.items()})
+    runs, verdicts = choice_rows(standings(comparison)), scenario_rows(comparison.recommendations)
+    show_table(runs, {name: column for name, column in used(CHOICE_COLUMNS, runs).items() if name in _SHOWN})
     print("\n".join(textwrap.fill(sentence, 100) for sentence in findings(comparison)))
+    if len(runs) > len(verdicts) > 1:
+        show_table(
+            verdicts, {name: column for name, column in used(SCENARIO_COLUMNS, verdicts).items() if name in _SHOWN}
+        )
     if reused := comparison.config["reused"]:
         print(f"{reused} backtests were reused from {out}; --no-reuse runs them again.")
     show_warnings(comparison.warnings)

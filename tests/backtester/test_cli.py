@@ -122,7 +122,7 @@ def test_every_method_runs_in_a_backtest(cli, method):
 def test_a_study_file_spans_a_grid_and_options_override_it(cli, tmp_path, monkeypatch):
     (tmp_path / "elsewhere").mkdir()
     monkeypatch.chdir(tmp_path / "elsewhere")
-    assert "Of 8 set-ups" in cli("compare --config ../study.toml --out grid")
+    assert "Allowing for the 4 choices tried" in cli("compare --config ../study.toml --out grid")
     assert len(pd.read_csv("grid/summary.csv")) == 8
     assert "<h1>Größe − test</h1>" in (tmp_path / "elsewhere/grid/report.html").read_text("utf-8")
     assert "takes one" in cli("run --config ../study.toml", 2)

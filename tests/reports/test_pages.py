@@ -74,7 +74,9 @@ def test_a_comparison_of_100_runs_sorts_and_opens_each_run(browser, tmp_path):
     file = write_report(comparison, tmp_path / "grid.html")
     assert file.stat().st_size < 10e6 and file.read_text("utf-8").count("* plotly.js v") == 1
     with opened(browser, file) as page:
-        assert comparison.best in page.inner_text(".lead") and page.pdf().startswith(b"%PDF")
+        assert comparison.recommendations["choice"].mode()[0] in page.inner_text(".lead") and page.pdf().startswith(
+            b"%PDF"
+        )
         page.click(".sortable th:has-text('Turnover')")
         busiest = comparison.table["turnover"].idxmax()
         page.click(".sortable tbody tr:first-child a")
@@ -130,4 +132,4 @@ def test_the_demo_runs_under_a_legacy_locale(browser, command, tmp_path):
     printed = subprocess.check_output([*command, "demo", "--out", tmp_path], env=legacy).decode("cp1252")
     assert printed.endswith(f"Report: {tmp_path / 'report.html'}\n")
     with opened(browser, tmp_path / "report.html") as page:
-        assert all(words in page.inner_text(".lead") for words in ("15 set-ups", "blind to costs", "EqualWeight", "“"))
+        assert all(words in page.inner_text(".lead") for words in ("5 choices", "blind to costs", "EqualWeight", "“"))
