@@ -30,7 +30,12 @@ class Tabulation:
         self._evidence = Evidence(min(results.values(), key=lambda result: result.ruined))
         self._take(outcomes)
         records = [self._record(row, results.get(name), outcomes) for name, row in rows.items()]
-        table = self._with_gaps(pd.DataFrame(records, pd.Index(list(rows), name="run")))
+        names = pd.Index(list(rows), name="run")
+        if best := best_run(pd.DataFrame(records, names)):
+            for record, row in zip(records, rows.values(), strict=True):
+                for figure in () if record["error"] else ("cagr", "sharpe"):
+                    record |= self._evidence.gap(f"{figure}_gap", figure, [row.job.key], [rows[best].job.key])
+        table = pd.DataFrame(records, names)
         # Last, and even if no run has them: the columns of the scheduled day keep their places in summary.csv.
         over_days = ["offsets", "ruined_offsets", *(f"mean_{figure}" for figure in FIGURES)]
         table = table.reindex(columns=[*table.columns.difference(over_days, sort=False), *over_days])
@@ -101,12 +106,3 @@ class Tabulation:
         if rival == "baseline":
             edges[f"{prefix}break_even_cost"] = self._evidence.break_even(ours, theirs)
         return edges
-
-    def _with_gaps(self, table: pd.DataFrame) -> pd.DataFrame:
-        if (best := best_run(table)) is None:
-            return table
-        gaps: dict[str, dict[str, float]] = {name: {} for name in self._rows}
-        for name, row in self._rows.items():
-            for figure in ("cagr", "sharpe") if row.job.key in self._evidence else ():
-                gaps[name] |= self._evidence.gap(f"{figure}_gap", figure, [row.job.key], [self._rows[best].job.key])
-        return table.join(pd.DataFrame(list(gaps.values()), table.index))
