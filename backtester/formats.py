@@ -25,6 +25,7 @@ whole_percent = _formatter("{:,.0%}")
 signed_percent = _formatter("{:+,.2%}")
 decimal = _formatter("{:,.2f}")
 signed_decimal = _formatter("{:+,.2f}")
+tenths = _formatter("{:,.1f}")
 whole = _formatter("{:,.0f}")
 basis_points = _formatter("{:,.1f} bp", 1e4)
 
@@ -61,6 +62,10 @@ METRICS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "beta": ("Beta", decimal),
     "tracking_error": ("Tracking error", percent),
     "information_ratio": ("Information ratio", decimal),
+    "forecast_ic": ("Information coefficient", _formatter("{:.3f}")),
+    "forecast_slope": ("Realized per forecast return", decimal),
+    "forecast_halflife": ("Forecast half-life, bars", lambda bars: "lasting" if bars == math.inf else tenths(bars)),
+    "risk_bias": ("Realized over predicted risk", decimal),
 }
 
 

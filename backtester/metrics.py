@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from backtester.skill import risk_bias
 from datafeeds.dates import DAYS_PER_YEAR
 
 if TYPE_CHECKING:
@@ -132,4 +133,10 @@ def summarize(result: "Result") -> dict[str, float]:
         figures["benchmark_cagr"] = cagr(ledger["benchmark_return"])
         benchmark = ledger["benchmark_return"].to_numpy()[1:]
         figures |= relative(result.returns.to_numpy() - cash, benchmark - cash, bars)
+    if result.review is not None:
+        figures["forecast_ic"] = result.review.information_coefficient
+        figures["forecast_slope"] = result.review.slope.estimate
+        figures["forecast_halflife"] = result.review.figures.get("halflife", np.nan)
+    if "predicted_volatility" in rebalances and rebalances["predicted_volatility"].dtype.kind == "f":
+        figures["risk_bias"] = risk_bias(rebalances["predicted_volatility"], ledger["gross_return"], bars)
     return figures

@@ -9,12 +9,15 @@ from typing import Any
 import pandas as pd
 
 from backtester import metrics
+from backtester.components import describe
 from backtester.errors import StorageError
 from backtester.formats import Summary, csv_bytes, day
+from backtester.skill import Review
 from backtester.storage import StoredFolder, write_folder
 
 _TABLES = ("ledger", "weights", "trades", "rebalances", "assets", "notices")
-FILES = [*(f"{name}.parquet" for name in _TABLES), "summary.csv"]
+_FORECASTS = "forecast_periods.parquet"
+FILES = [*(f"{name}.parquet" for name in _TABLES), _FORECASTS, "summary.csv"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +38,8 @@ class Result:
     """Every fallback, skipped trade, delisting and held rebalance."""
     config: Mapping[str, Any]
     ruined: bool = False
+    review: Review | None = None
+    """An optimizer's forecasts of returns, set against what followed."""
 
     @property
     def bars_per_year(self) -> float:
@@ -73,13 +78,20 @@ class Result:
         row = pd.DataFrame([{**labels, **self.summary()}]).set_index("strategy")
         files = {f"{name}.parquet": parquet_bytes(getattr(self, name)) for name in _TABLES}
         files |= {"summary.csv": csv_bytes(row), **(attachments or {})}
-        write_folder(folder, "run", {"config": self.config, "ruined": self.ruined}, files)
+        content = {"config": self.config, "ruined": self.ruined}
+        if self.review is not None:
+            files[_FORECASTS], content["review"] = parquet_bytes(self.review.periods), describe(self.review.figures)
+        write_folder(folder, "run", content, files)
 
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> "Result":
         stored = StoredFolder(folder, "run")
         tables = {name: pd.read_parquet(io.BytesIO(stored.read(f"{name}.parquet"))) for name in _TABLES}
-        return cls(**tables, config=stored.content["config"], ruined=stored.content["ruined"])
+        review = None
+        if "review" in stored.content:
+            figures = {name: float(figure) for name, figure in stored.content["review"].items()}
+            review = Review(pd.read_parquet(io.BytesIO(stored.read(_FORECASTS))), figures)
+        return cls(**tables, config=stored.content["config"], ruined=stored.content["ruined"], review=review)
 
     def __repr__(self) -> str:
         return f"Result({self.description})"

@@ -31,6 +31,10 @@ class Schedule:
         """Positions in `dates`, for a run whose first trade is at `first`."""
         return np.empty(0, dtype=int)
 
+    def spacing(self, bars_per_year: float) -> float | None:
+        """The usual number of bars between rebalances; None if there is no usual one."""
+        return None
+
     def drifted(self, drift: np.ndarray) -> bool:
         """Whether this change in weights since the last rebalance calls for another."""
         return False
@@ -46,6 +50,10 @@ def _offsets(period: float, count: int) -> list[int]:
 
 @dataclass(frozen=True)
 class Never(Schedule):
+    def spacing(self, bars_per_year: float) -> float:
+        """The one purchase is judged over a year."""
+        return max(bars_per_year, 1.0)
+
     def __str__(self) -> str:
         return "never"
 
@@ -63,6 +71,10 @@ class Periodic(Schedule):
 
     def bars(self, dates: pd.DatetimeIndex, first: int) -> np.ndarray:
         return np.flatnonzero(np.diff(dates.to_period(_PERIODS[self.period][0]).asi8)) - self.offset
+
+    def spacing(self, bars_per_year: float) -> float:
+        periods = _PERIODS[self.period][1]
+        return max(bars_per_year / (252 if self.period == "daily" and bars_per_year > 366 else periods), 1.0)
 
     def shifted(self, count: int, bars_per_year: float) -> list[Schedule]:
         period = round(bars_per_year / _PERIODS[self.period][1])
@@ -85,6 +97,9 @@ class Every(Schedule):
 
     def bars(self, dates: pd.DatetimeIndex, first: int) -> np.ndarray:
         return np.arange(first - self.offset % self.interval, len(dates), self.interval)
+
+    def spacing(self, bars_per_year: float) -> float:
+        return float(self.interval)
 
     def shifted(self, count: int, bars_per_year: float) -> list[Schedule]:
         return [Every(self.interval, self.offset + offset) for offset in _offsets(self.interval, count)]

@@ -11,9 +11,44 @@ from backtester.components import Component
 from backtester.engine.context import Context
 from backtester.orders import AnyOrder, TargetWeights
 from backtester.parameters import PerAsset
+from backtester.skill import Review
 
 Decision: TypeAlias = AnyOrder | PerAsset | None
 """An order, target weights by asset, or None to leave the portfolio as it is."""
+
+
+class Decider:
+    """The function that one run asks on each rebalance, with what else the engine may ask of it."""
+
+    learns = False
+    """Whether a decision depends on the earlier ones, so that a trade list must rehearse them first."""
+
+    def __call__(self, context: Context) -> Decision:
+        raise NotImplementedError
+
+    def rehearse(self, context: Context) -> None:
+        """Learn from a past rebalance date, on which nothing is held and no order is wanted."""
+
+    def volatility(self, weights: np.ndarray) -> float | None:
+        """The annual volatility of `weights` under the risk model of the latest decision, if it had one."""
+        return None
+
+    def review(self, dates: pd.DatetimeIndex, returns: np.ndarray, bars_per_year: float) -> Review | None:
+        """Once the run is over: its forecasts, if it made any, set against the returns up to its last bar."""
+        return None
+
+
+class _Function(Decider):
+    def __init__(self, decide: Callable[[Context], Decision]) -> None:
+        self._decide = decide
+
+    def __call__(self, context: Context) -> Decision:
+        return self._decide(context)
+
+
+def as_decider(decide: Callable[[Context], Decision]) -> Decider:
+    """What `Strategy.start` returned, which may be a plain function."""
+    return decide if isinstance(decide, Decider) else _Function(decide)
 
 
 class Strategy(Component):
@@ -40,6 +75,10 @@ class Strategy(Component):
     def cost_blind(self) -> "Strategy | None":
         """The same strategy with costs left out of its decisions, or None if it ignores them already."""
         return None
+
+    def idle_fields(self) -> tuple[str, ...]:
+        """Fields that it does not use as it stands. A sweep varies them only if no other strategy uses them."""
+        return ()
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,8 @@ from backtester.engine.tape import Tape
 from backtester.errors import ConfigError
 from backtester.orders import as_order
 from backtester.parameters import PerAsset, align, check_number, check_per_asset
-from backtester.strategy import Strategy
+from backtester.schedules import schedule
+from backtester.strategy import Decider, Strategy, as_decider
 from datafeeds import MarketData
 
 
@@ -51,14 +53,22 @@ def trade_list(
     lag: int = 1,
     cash_rate: float | pd.Series = 0.0,
     bars_per_year: float | None = None,
+    rebalance: Any = "monthly",
+    start: Any = None,
 ) -> TradeList:
-    """What a backtest that holds `shares` and `cash` would order on the last date of `data`."""
+    """What a backtest that holds `shares` and `cash` would order on the last date of `data`.
+
+    A strategy that learns as it goes, as under `horizon="auto"`, first replays the history from `start` on the
+    schedule `rebalance`, which should be the one that the fund keeps.
+    """
     market = market_of(data)
-    settings = Settings(costs=cost_model(costs), lag=lag, cash_rate=cash_rate, bars_per_year=bars_per_year)
+    settings = Settings(
+        cost_model(costs), schedule(rebalance), lag, start=start, cash_rate=cash_rate, bars_per_year=bars_per_year
+    )
     check_per_asset(shares, "shares")
     check_number(cash, "cash")
     today, held = len(market.dates) - 1, align(shares, market.assets, "The holdings", 0.0)
-    if earliest_bar(market, strategy, settings) > today:
+    if (first := earliest_bar(market, strategy, settings)) > today:
         raise ConfigError(f"Not enough history for {strategy}: the prices have {today + 1} bars.")
     prices = quoted_prices(market, today)
     if (unpriced := (held != 0) & ~(prices > 0)).any():
@@ -67,7 +77,10 @@ def trade_list(
     wealth = float(held @ prices + cash)
     check_number(wealth, "The value of the holdings and cash", 0, above=True)
     settings = replace(settings, initial_wealth=wealth, initial_weights=held * prices / wealth)
-    ledger, decide = Ledger(Tape(market, settings), settings, today, today), strategy.start(market.assets)
+    tape, decide = Tape(market, settings), as_decider(strategy.start(market.assets))
+    if decide.learns:
+        _rehearse(decide, tape, replace(settings, initial_weights=None), first)
+    ledger = Ledger(tape, settings, today, today)
     context = Context(market.dates[today], ledger, lambda event: None)
     curve, decision = context.costs(), decide(context)
     done = None if decision is None else ledger.execute(as_order(decision), "rebalance")
@@ -99,6 +112,20 @@ def trade_list(
     )
 
 
+def _rehearse(decide: Decider, tape: Tape, settings: Settings, first: int) -> None:
+    """Show the strategy each past rebalance date, as a fund of today's size in cash would have seen it."""
+    first = max(first, int(np.argmax(~np.isnan(tape.cash_rates))))
+    if settings.start is not None:
+        first = max(first, int(tape.dates.searchsorted(settings.start)))
+    today = len(tape.dates) - 1
+    if first < today:
+        # When a drift band would have been breached depends on holdings that are not known here.
+        rule = schedule("monthly") if settings.rebalance.watches_drift else settings.rebalance
+        ledger = Ledger(tape, settings, first, first)
+        for ledger.bar in sorted({first, *(bar for bar in rule.bars(tape.dates, first).tolist() if first < bar < today)}):
+            decide.rehearse(Context(tape.dates[ledger.bar], ledger, lambda event: None))
+
+
 def _cost_by_asset(curve: CostCurve, trades: np.ndarray) -> np.ndarray:
     return np.array([asset_cost(curve.arrays, asset, trade)[0] for asset, trade in enumerate(trades)])
 
@@ -119,9 +146,8 @@ def _whole_shares(
     return order
 
 
-def _volatility(decide: object, context: Context, weights: np.ndarray) -> float:
-    own = getattr(decide, "volatility", lambda weights: None)(weights)
+def _volatility(decide: Decider, context: Context, weights: np.ndarray) -> float:
+    if (own := decide.volatility(weights)) is not None:
+        return own
     returns = np.nan_to_num(context.returns[-round(context.bars_per_year) :]) @ weights
-    if own is not None:
-        return float(own)
     return float(returns.std(ddof=1) * context.bars_per_year**0.5) if len(returns) > 1 else np.nan

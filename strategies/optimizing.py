@@ -8,12 +8,13 @@ import pandas as pd
 
 from backtester.costs.base import CostModel, NoCost, cost_model
 from backtester.engine.context import Context
+from backtester.errors import ConfigError
 from backtester.parameters import check_choice, check_count, check_number
 from backtester.strategy import Decision, Strategy
 from strategies.estimators import BayesStein, LedoitWolf
 from strategies.estimators.given import covariance_estimator, mean_estimator
 from strategies.optimize.api import least_risk
-from strategies.optimize.goals import Goal, Utility, VolatilityCeiling
+from strategies.optimize.goals import Goal, RiskAndCost, Utility, VolatilityCeiling
 from strategies.optimize.mandate import Constraint, constraint_tuple
 from strategies.optimize.measures import RiskMeasure, risk_measure
 from strategies.optimize.methods.base import Method
@@ -29,6 +30,8 @@ class OptimizingStrategy(Strategy):
         lookback: bars of returns in each estimate. An asset joins once it has that many.
         mean, covariance: an estimator, its name, or forecasts of your own.
         costs: what the optimizer assumes; by default, what the run charges.
+        horizon: the years that a trade has to earn its cost back. "auto" chooses it on each rebalance, and
+            discounts forecasts that fade, from the past alone.
         on_infeasible: when no portfolio meets the limits on some date, "hold" and record it, or "raise".
     """
 
@@ -48,15 +51,19 @@ class OptimizingStrategy(Strategy):
         check_count(self.lookback, "lookback", 2 if needs_history else 0)
         check_choice(self.on_infeasible, "on_infeasible", ("hold", "raise"))
         check_method(self.method)
-        check_number(self.years(), "horizon", 0, 100, above=True)
+        if isinstance(self.years(), str):
+            if self.years() != "auto":
+                raise ConfigError(f'horizon must be a number of years or "auto", got {self.years()!r}.')
+        else:
+            check_number(self.years(), "horizon", 0, 100, above=True)
         cost_model(self.costs)
         self.goal()
 
     def goal(self) -> Goal:
         raise NotImplementedError
 
-    def years(self) -> float:
-        """How long a trade has to earn its cost back."""
+    def years(self) -> float | str:
+        """How long a trade has to earn its cost back, or "auto"."""
         return getattr(self, "horizon", 1.0)
 
     def start(self, assets: tuple[str, ...]) -> Callable[[Context], Decision]:
@@ -81,7 +88,7 @@ class MeanVariance(OptimizingStrategy, name="mean-variance"):
 
     risk_aversion: float = 5.0
     _: KW_ONLY
-    horizon: float = 1.0
+    horizon: float | str = 1.0
     objective: str = "scaled"
     risk: RiskMeasure | None = None
 
@@ -95,7 +102,7 @@ class TargetVolatility(OptimizingStrategy, name="target-volatility"):
 
     target_volatility: float = 0.15
     _: KW_ONLY
-    horizon: float = 1.0
+    horizon: float | str = 1.0
     objective: str = "scaled"
 
     def goal(self) -> Goal:
@@ -105,11 +112,25 @@ class TargetVolatility(OptimizingStrategy, name="target-volatility"):
 
 @dataclass(frozen=True)
 class MinRisk(OptimizingStrategy, name="min-risk"):
-    """Minimizes the risk of the wealth left after costs, with an annual μ'w of at least `min_return`."""
+    """Minimizes the risk of the wealth left after costs, with an annual μ'w of at least `min_return`.
+
+    On its own it pays any cost for any reduction in risk. With a `risk_aversion` it minimizes
+    cost + horizon·(risk_aversion / 2)·w'Σw instead, so that a trade is made only where it is worth its cost.
+    """
 
     min_return: float | None = None
     _: KW_ONLY
     risk: RiskMeasure | None = None
+    risk_aversion: float | None = None
+    horizon: float | str = 1.0
 
     def goal(self) -> Goal:
+        if self.risk_aversion is not None:
+            check_number(self.risk_aversion, "risk_aversion", 0, above=True)
+            return RiskAndCost(self.risk_aversion, self.min_return, measure=risk_measure(self.risk))
+        if self.horizon != 1:
+            raise ConfigError("MinRisk needs a risk_aversion to go with a horizon: without one it ignores costs.")
         return least_risk(self.min_return, self.risk)
+
+    def idle_fields(self) -> tuple[str, ...]:
+        return ("risk_aversion", "horizon") if self.risk_aversion is None else ()

@@ -15,13 +15,13 @@ class Context:
     """Today's portfolio, and history that ends `lag` bars ago. Arrays follow the order of `assets`.
 
     `weights` and `cash` are fractions of `wealth`, after today's price moves. `tradable` marks the assets
-    that have a quote and a known cost today.
+    that have a quote and a known cost today. `bar` is today's position among the dates of the prices.
     """
 
-    __slots__ = ("_bar", "_known", "_ledger", "_schedule", "_tape", "cash", "date", "tradable", "wealth", "weights")
+    __slots__ = ("_known", "_ledger", "_schedule", "_tape", "bar", "cash", "date", "tradable", "wealth", "weights")
 
     def __init__(self, date: pd.Timestamp, ledger: Ledger, schedule: Callable[[Event], None]) -> None:
-        self._ledger, self._tape, self._bar, self._schedule = ledger, ledger.tape, ledger.bar, schedule
+        self._ledger, self._tape, self.bar, self._schedule = ledger, ledger.tape, ledger.bar, schedule
         self._known = max(ledger.bar - ledger.tape.lag + 1, 0)
         self.date = date
         self.wealth = ledger.wealth
@@ -38,9 +38,18 @@ class Context:
         return self._tape.bars_per_year
 
     @property
+    def lag(self) -> int:
+        return self._tape.lag
+
+    @property
+    def spacing(self) -> float | None:
+        """The usual number of bars between rebalances; None if the schedule has no usual one."""
+        return self._tape.spacing
+
+    @property
     def cash_rate(self) -> float:
         """The annual rate that cash earns from today."""
-        return self._tape.cash_rates.item(self._bar)
+        return self._tape.cash_rates.item(self.bar)
 
     @property
     def returns(self) -> np.ndarray:
@@ -61,7 +70,7 @@ class Context:
 
     def eligible(self, lookback: int = 0) -> np.ndarray:
         """The assets that are listed, are members, and have `lookback` bars of returns in the history."""
-        universe = self._tape.universe[self._bar]
+        universe = self._tape.universe[self.bar]
         return universe & (self._tape.first_quote < self._known - lookback) if lookback else universe.copy()
 
     def traded_value(self, window: int) -> np.ndarray:
@@ -71,7 +80,7 @@ class Context:
 
     def costs(self, model: CostModel | None = None) -> CostCurve:
         """Today's costs under the run's model, or another. Call the result with trades to price them."""
-        return (self._ledger.costs if model is None else self._tape.costs(model)).at(self._bar, self.wealth)
+        return (self._ledger.costs if model is None else self._tape.costs(model)).at(self.bar, self.wealth)
 
     def warn(self, kind: str, message: str, asset: str = "") -> None:
         """Record something on the result. Notices of one `kind` are counted together in the report."""

@@ -13,7 +13,7 @@ from backtester.engine.tape import Tape
 from backtester.errors import ConfigError
 from backtester.events import CashFlow, Close, Delisting, Event, Fill, Funding, Market, Order, Rebalance
 from backtester.orders import TargetWeights, as_order
-from backtester.strategy import Strategy
+from backtester.strategy import Strategy, as_decider
 from datafeeds.errors import listing
 
 Subscribers: TypeAlias = Mapping[type[Event], Callable[[Any], object]]
@@ -25,7 +25,7 @@ class EventLoop:
         self.ledger = Ledger(tape, settings, first, last)
         self.queue = EventQueue(tape.dates[: last + 1], first)
         self.ruined = False
-        self._decide = strategy.start(tape.assets)
+        self.decide = as_decider(strategy.start(tape.assets))
         self._has_mandate = bool(getattr(strategy, "constraints", ()))
         self._dates = list(tape.dates[: last + 1])
         self._due = {first, *settings.rebalance.bars(tape.dates, first).tolist()}
@@ -118,7 +118,7 @@ class EventLoop:
         context = Context(event.date, self.ledger, self.queue.schedule)
         if context.costs().priced is not None:
             self._note_unpriced(context)
-        decision = self._decide(context)
+        decision = self.decide(context)
         if decision is not None:
             self.queue.push(bar, Order(event.date, as_order(decision), "initial" if self._from_cash else "rebalance"))
 

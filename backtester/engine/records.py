@@ -10,11 +10,12 @@ from backtester.engine.ledger import ASSET_COLUMNS, BAR_COLUMNS, Ledger
 from backtester.engine.settings import Settings
 from backtester.errors import ConfigError
 from backtester.result import Result
+from backtester.skill import Review
 from backtester.strategy import Strategy
 from datafeeds.dates import as_of
 
 
-def build_result(ledger: Ledger, strategy: Strategy, settings: Settings, ruined: bool) -> Result:
+def build_result(ledger: Ledger, strategy: Strategy, settings: Settings, ruined: bool, review: Review | None) -> Result:
     tape = ledger.tape
     dates = tape.dates[ledger.first : ledger.first + len(ledger.rows)]
     table = _bars(ledger, dates)
@@ -34,6 +35,7 @@ def build_result(ledger: Ledger, strategy: Strategy, settings: Settings, ruined:
         notices=notices,
         config=_config(ledger, strategy, settings),
         ruined=ruined,
+        review=review,
     )
 
 

@@ -101,7 +101,9 @@ def simulate(
     with progress_bar("Backtesting", last - first + 1, progress) as advance:
         loop.run([*flows, *events], subscribers or {}, advance)
     _note_stale_inputs(loop.ledger, strategy, settings)
-    return build_result(loop.ledger, strategy, settings, loop.ruined)
+    stop = loop.ledger.bar + 1
+    review = loop.decide.review(tape.dates[:stop], tape.returns[:stop], tape.bars_per_year)
+    return build_result(loop.ledger, strategy, settings, loop.ruined, review)
 
 
 def _note_stale_inputs(ledger: Ledger, strategy: Strategy, settings: Settings) -> None:

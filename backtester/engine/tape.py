@@ -50,6 +50,7 @@ class Tape:
     def __init__(self, data: MarketData, settings: Settings) -> None:
         self.data, self.assets, self.dates, self.lag = data, data.assets, data.dates, settings.lag
         self.bars_per_year = float(settings.bars_per_year or data.bars_per_year)
+        self.spacing = settings.rebalance.spacing(self.bars_per_year)
         self._prices = np.array(data.prices.to_numpy(), order="C")
         self.quoted = ~np.isnan(self._prices)
         self.returns, self.listed, self.first_quote = _scan(self._prices, settings.delist_after)

@@ -115,9 +115,11 @@ def strategy_axis(strategies: Any, parameters: Mapping[str, Any]) -> dict[str, S
     for name in parameters:
         if not any(name in _fields(strategy) for _, strategy in named):
             raise ConfigError(f"No strategy here has the parameter {name!r}.")
+    in_use = {name for _, strategy in named for name in _fields(strategy) if name not in strategy.idle_fields()}
     variants: list[tuple[str, Any]] = []
     for title, strategy in named:
-        own = {name: _listed(values, name) for name, values in parameters.items() if name in _fields(strategy)}
+        taken = set(_fields(strategy)) - (in_use & set(strategy.idle_fields()))
+        own = {name: _listed(values, name) for name, values in parameters.items() if name in taken}
         for values in itertools.islice(itertools.product(*own.values()), MOST_RUNS + 1):
             changes = dict(zip(own, values, strict=True))
             variants.append((str(title), replace(strategy, **changes) if own else strategy))

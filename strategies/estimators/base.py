@@ -1,6 +1,7 @@
 """The estimator interfaces."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -13,13 +14,17 @@ from strategies.optimize.inputs import covariance_of, vector
 
 
 class Window(NamedTuple):
-    """The last `lookback` rows of `returns`, in which NaN counts as 0. Only the `active` assets matter."""
+    """The last `lookback` rows of `returns`, in which NaN counts as 0. Only the `active` assets matter.
+
+    The trade is made `lag` bars after the last row.
+    """
 
     returns: np.ndarray
     lookback: int
     active: np.ndarray
     bars_per_year: float
     end: Callable[[], pd.Timestamp]
+    lag: int = 0
 
     def values(self) -> np.ndarray:
         """The window of the active assets."""
@@ -27,15 +32,45 @@ class Window(NamedTuple):
         return np.where(np.isnan(values), 0.0, values)
 
 
+class Signal(NamedTuple):
+    """A part of a forecast that fades at one speed: `halflife` bars, or None if that is to be measured."""
+
+    mean: "MeanEstimator"
+    halflife: float | None = None
+
+    @staticmethod
+    def total(forecasts: list[np.ndarray]) -> np.ndarray:
+        """The sum of several signals' forecasts: NaN only for an asset that none of them covers."""
+        table = np.array(forecasts)
+        missing = np.isnan(table)
+        return np.where(missing.all(axis=0), np.nan, np.where(missing, 0.0, table).sum(axis=0))
+
+
 class MeanEstimator(Component):
     """Annual expected returns. Override `estimate`, or `start` to keep state between rebalances."""
 
     needs_history: ClassVar[bool] = True
 
+    @property
+    def learns(self) -> bool:
+        """Whether an estimate depends on the run's earlier estimates, and not on its window alone."""
+        return False
+
+    def signals(self) -> dict[str, Signal]:
+        """The parts that add up to this forecast, by name."""
+        return {"": Signal(self)}
+
     def estimate(self, returns: Any, bars_per_year: float) -> Any:
-        """From returns, bars by assets. A frame gives a Series."""
-        window = _whole(self, MeanEstimator, returns, bars_per_year)
-        mu = self.start(_assets(returns))(window)
+        """From returns, bars by assets. A frame gives a Series.
+
+        An estimator that `learns` is first walked through the table's second half, on windows of half its length.
+        """
+        window, estimate = _whole(self, MeanEstimator, returns, bars_per_year), self.start(_assets(returns))
+        if self.learns:
+            window = window._replace(lookback=max(window.lookback // 2, 2))
+            for stop in range(window.lookback, len(window.returns)):
+                estimate(window._replace(returns=window.returns[:stop], end=partial(_date_of, returns, stop - 1)))
+        mu = estimate(window)
         return pd.Series(mu, index=returns.columns) if isinstance(returns, pd.DataFrame) else mu
 
     def start(self, assets: Sequence[str]) -> Callable[[Window], np.ndarray]:
@@ -100,6 +135,11 @@ def _whole(estimator: Any, base: Any, returns: Any, bars_per_year: float) -> Win
     if values.ndim != 2 or len(values) < 2 or not np.isfinite(values).all():
         raise ConfigError("returns must be a table of at least two bars by assets, without gaps.")
     values.flags.writeable = False
-    active, dates = np.ones(values.shape[1], dtype=bool), getattr(returns, "index", None)
-    end = dates[-1] if isinstance(dates, pd.DatetimeIndex) else pd.Timestamp("2200-01-01")
-    return Window(values, len(values), active, float(bars_per_year), lambda: end)
+    active = np.ones(values.shape[1], dtype=bool)
+    return Window(values, len(values), active, float(bars_per_year), partial(_date_of, returns, -1))
+
+
+def _date_of(returns: Any, row: int) -> pd.Timestamp:
+    """Returns without dates count as later than any forecast."""
+    dates = getattr(returns, "index", None)
+    return dates[row] if isinstance(dates, pd.DatetimeIndex) else pd.Timestamp("2200-01-01")

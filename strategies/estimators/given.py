@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -98,9 +98,15 @@ def covariance_estimator(covariance: Any) -> CovarianceEstimator:
     return _estimator(covariance, "covariance", CovarianceEstimator, GivenCovariance, forms)
 
 
+def _fields(kind: type) -> tuple[Any, ...]:
+    return fields(kind) if is_dataclass(kind) else ()
+
+
 def _estimator(value: Any, name: str, base: Any, given: Any, forms: Any) -> Any:
     names = list(base.registry)
     if isinstance(value, str) and value in names:
+        if any(field.default is field.default_factory for field in _fields(base.registry[value])):
+            raise ConfigError(f"{name}={value!r} needs arguments: pass {base.registry[value].__name__}(...).")
         return base.registry[value]()
     if isinstance(value, forms):
         return given(value)

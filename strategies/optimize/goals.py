@@ -1,8 +1,9 @@
 """What is optimized. A goal gives its value, its conic form, and the search over blends that reaches it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -21,6 +22,9 @@ NOMINAL, TRADE_OFF = "the nominal objective", "a trade-off between risk and retu
 class Goal:
     objective: str = "scaled"
     measure: RiskMeasure = field(default_factory=Variance)
+    earns: ClassVar[bool] = True
+    """Whether expected returns are part of what is optimized."""
+    weighs_cost: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         check_choice(self.objective, "objective", ("scaled", "nominal"))
@@ -55,6 +59,18 @@ class Goal:
     def pursue(self, problem: Problem, solve: BlendSolver) -> Answer:
         raise NotImplementedError
 
+    def penalty(self, problem: Problem, answer: Answer) -> float:
+        """The part of the loss that is the price of risk, over the horizon."""
+        return 0.0
+
+    def aversion(self, problem: Problem, volatility: float) -> float:
+        """Roughly the risk aversion at which mean-variance would hold the same, among assets of this volatility."""
+        return 0.0
+
+    def with_yearly_risk(self, horizon: float) -> "Goal":
+        """The goal that weighs risk against return over `horizon` years as this one does over one year."""
+        return self
+
     def _risk(self, problem: Problem, answer: Answer) -> float:
         return self.measure.value(problem, (problem.current + answer.trades) / problem.unit(answer))
 
@@ -64,18 +80,34 @@ def _net_return(problem: Problem, answer: Answer, charge: float = 1.0) -> float:
 
 
 @dataclass(frozen=True)
-class Utility(Goal):
-    """Return, less `charge` times the cost, less `risk_aversion` times the risk."""
+class _PricedRisk(Goal):
+    """A goal whose loss has `risk_aversion` times the risk in it."""
 
     risk_aversion: float
-    charge: float = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_number(self.risk_aversion, "risk_aversion", 0, 1e12)
 
+    def penalty(self, problem: Problem, answer: Answer) -> float:
+        return self.risk_aversion * self._risk(problem, answer)
+
+    def aversion(self, problem: Problem, volatility: float) -> float:
+        return self.risk_aversion * self.measure.curvature(volatility)
+
+    def with_yearly_risk(self, horizon: float) -> Goal:
+        power = 1 - self.measure.growth
+        return replace(self, risk_aversion=self.risk_aversion * horizon**power) if power else self
+
+
+@dataclass(frozen=True)
+class Utility(_PricedRisk):
+    """Return, less `charge` times the cost, less `risk_aversion` times the risk."""
+
+    charge: float = 1.0
+
     def loss(self, problem: Problem, answer: Answer) -> float:
-        return self.risk_aversion * self._risk(problem, answer) - _net_return(problem, answer, self.charge)
+        return self.penalty(problem, answer) - _net_return(problem, answer, self.charge)
 
     def conic(self, model: "ConicModel") -> tuple[Any, list[Any]]:
         risk, defining = self.measure.conic(model.problem, model.weights)
@@ -114,6 +146,9 @@ class VolatilityCeiling(Goal):
     def conic(self, model: "ConicModel") -> tuple[Any, list[Any]]:
         return model.spent - model.problem.horizon * model.expected_return, []
 
+    def aversion(self, problem: Problem, volatility: float) -> float:
+        return 0.2 * (float(np.ptp(problem.mu[problem.mandate.free])) + 1e-3) / self.target**2
+
     def pursue(self, problem: Problem, solve: BlendSolver) -> Answer:
         spread = problem.horizon * float(np.ptp(problem.returns)) + 1e-3
         return tighten(
@@ -130,6 +165,7 @@ class LeastRisk(Goal):
     """The least risk on the wealth that is left, with μ'w at least `min_return` (Braun 2001, section 5.4)."""
 
     min_return: float | None = None
+    earns = weighs_cost = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -157,13 +193,47 @@ class LeastRisk(Goal):
         return self.measure.conic(model.problem, model.weights)
 
     def pursue(self, problem: Problem, solve: BlendSolver) -> Answer:
-        free, floor = solve(Blend(1.0, 0.0, 0.0)), self.min_return or 0.0
-        if self.slack(problem, free) >= 0:
+        return self._reach_floor(problem, lambda price: solve(Blend(1.0, price, price * (self.min_return or 0.0))), 1.0)
+
+    def _reach_floor(self, problem: Problem, solve: Callable[[float], Answer], theta: float) -> Answer:
+        """`solve` takes the price of return, beside which `theta` is about the price of variance."""
+        if self.slack(problem, free := solve(0.0)) >= 0:
             return free
         return tighten(
-            lambda price: solve(Blend(1.0, price, price * floor)),
+            solve,
             lambda answer, _: -self.slack(problem, answer),
-            (float(problem.risk.variances().mean()) + 1e-9) / (float(np.ptp(problem.returns)) + 1e-6),
+            theta * (float(problem.risk.variances().mean()) + 1e-9) / (float(np.ptp(problem.returns)) + 1e-6),
             self.limit,
             lambda answer: f"the highest return is about {problem.expected_return(answer):.3%}",
         )
+
+
+@dataclass(frozen=True)
+class RiskAndCost(LeastRisk, _PricedRisk):
+    """The least sum of cost, borrow fees and `risk_aversion` times the risk, with μ'w at least `min_return`."""
+
+    weighs_cost = True
+
+    @cached_property
+    def features(self) -> frozenset[str]:
+        return self.measure.features | {TRADE_OFF}
+
+    def loss(self, problem: Problem, answer: Answer) -> float:
+        fees = -float(problem.costs.carry @ np.minimum(problem.positions(answer), 0.0))
+        return self.penalty(problem, answer) + (answer.cost + problem.horizon * fees) / problem.unit(answer)
+
+    def conic(self, model: "ConicModel") -> tuple[Any, list[Any]]:
+        risk, defining = self.measure.conic(model.problem, model.weights)
+        return self.risk_aversion * risk + model.spent + model.problem.horizon * model.fees, defining
+
+    def pursue(self, problem: Problem, solve: BlendSolver) -> Answer:
+        # A blend's return is net of borrow fees. The tilt takes the forecasts out again, and leaves the fees.
+        tilt, floor = -problem.horizon * problem.returns, self.min_return or 0.0
+
+        def at(price: float) -> Answer:
+            def priced(blend: Blend) -> Answer:
+                return solve(blend._replace(gamma=blend.gamma + price, tilt=tilt))
+
+            return self.measure.penalize(problem, priced, float(self.risk_aversion), 1.0 + price * floor)
+
+        return self._reach_floor(problem, at, self.risk_aversion * problem.horizon + 1e-3)

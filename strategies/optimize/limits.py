@@ -150,7 +150,7 @@ class TrackingCap(Limit):
             if self._error(problem, free) <= self.most:
                 return free
             return tighten(
-                lambda extra: solve(blend._replace(theta=blend.theta + extra, tilt=extra * pull + _tilt(blend))),
+                lambda extra: solve(blend._replace(theta=blend.theta + extra, tilt=_added(blend.tilt, extra * pull))),
                 lambda answer, _: self._error(problem, answer) - self.most,
                 blend.theta + 10 * blend.gamma + 1e-6,
                 self.name,
@@ -160,8 +160,12 @@ class TrackingCap(Limit):
         return tracking
 
 
-def _tilt(blend: Blend) -> np.ndarray | float:
-    return blend.tilt if len(blend.tilt) else 0.0
+def _added(tilt: np.ndarray, more: np.ndarray) -> np.ndarray:
+    """A tilt may be empty, or have an entry for cash."""
+    total = np.zeros(max(len(tilt), len(more)))
+    total[: len(tilt)] = tilt
+    total[: len(more)] += more
+    return total
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,6 +56,7 @@ class Mandate:
         self.others = [limit for limit in self.limits if not isinstance(limit, Box | TradeBox | Row)]
         self.is_default = all(isinstance(limit, Box) and limit.default for limit in self.limits)
         self._open_box = self._gather_boxes()
+        self.cash_is_fixed = bool(self._open_box[0, -1] == self._open_box[1, -1])
         self.matrix, self.rows = self._gather_rows()
         self._fix(fixed)
         found = {"a turnover cap": self.rows["turnover"].any(), "a leverage cap": self.rows["gross"].any()}

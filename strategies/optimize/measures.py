@@ -17,6 +17,12 @@ class RiskMeasure(Component):
 
     features: ClassVar[frozenset[str]] = frozenset()
     needs_scenarios: ClassVar[bool] = False
+    growth: ClassVar[float] = 0.5
+    """The power of the horizon with which it grows."""
+
+    def curvature(self, volatility: float) -> float:
+        """Roughly what multiple of half the variance it moves with, for a portfolio of this annual volatility."""
+        return (2.0 if self.needs_scenarios else 1.0) / max(volatility, 1e-6)
 
     def value(self, problem: Problem, weights: np.ndarray) -> float:
         raise NotImplementedError
@@ -33,6 +39,11 @@ class RiskMeasure(Component):
 @dataclass(frozen=True)
 class Variance(RiskMeasure, name="variance"):
     """Half the variance."""
+
+    growth = 1.0
+
+    def curvature(self, volatility: float) -> float:
+        return 1.0
 
     def value(self, problem: Problem, weights: np.ndarray) -> float:
         return problem.horizon * problem.risk.variance(weights) / 2

@@ -34,9 +34,8 @@ class ConicModel:
         self.constraints = [cp.sum(self.positions) == self.after, self.trades == self.bought - self.sold]
         self.paid = sum(map(self._term, *problem.costs.arrays), cp.Constant(0.0))
         self.spent = self.before - self.after
-        self.expected_return = problem.returns @ self.positions
-        if problem.costs.carry.any():
-            self.expected_return -= problem.costs.carry @ cp.neg(self.positions)
+        self.fees = problem.costs.carry @ cp.neg(self.positions) if problem.costs.carry.any() else 0.0
+        self.expected_return = problem.returns @ self.positions - self.fees
         if size is None:
             self._add_budget()
         self._add_bounds()
