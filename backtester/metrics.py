@@ -133,7 +133,7 @@ def summarize(result: "Result") -> dict[str, float]:
         figures["benchmark_cagr"] = cagr(ledger["benchmark_return"])
         benchmark = ledger["benchmark_return"].to_numpy()[1:]
         figures |= relative(result.returns.to_numpy() - cash, benchmark - cash, bars)
-    if result.review is not None:
+    if result.review is not None and len(result.review.periods):
         figures["forecast_ic"] = result.review.information_coefficient
         figures["forecast_slope"] = result.review.slope.estimate
         figures["forecast_halflife"] = result.review.figures.get("halflife", np.nan)

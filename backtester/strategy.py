@@ -20,9 +20,6 @@ Decision: TypeAlias = AnyOrder | PerAsset | None
 class Decider:
     """The function that one run asks on each rebalance, with what else the engine may ask of it."""
 
-    learns = False
-    """Whether a decision depends on the earlier ones, so that a trade list must rehearse them first."""
-
     def __call__(self, context: Context) -> Decision:
         raise NotImplementedError
 
@@ -60,6 +57,11 @@ class Strategy(Component):
 
     lookback: int = 0
     """Bars of returns needed before the first trade."""
+
+    @property
+    def learns(self) -> bool:
+        """Whether a decision depends on the earlier ones, so that a trade list must rehearse them first."""
+        return False
 
     def rebalance(self, context: Context) -> Decision:
         raise NotImplementedError(f"{type(self).__name__} must define rebalance(context) or start(assets).")

@@ -78,7 +78,7 @@ def trade_list(
     check_number(wealth, "The value of the holdings and cash", 0, above=True)
     settings = replace(settings, initial_wealth=wealth, initial_weights=held * prices / wealth)
     tape, decide = Tape(market, settings), as_decider(strategy.start(market.assets))
-    if decide.learns:
+    if strategy.learns:
         _rehearse(decide, tape, replace(settings, initial_weights=None), first)
     ledger = Ledger(tape, settings, today, today)
     context = Context(market.dates[today], ledger, lambda event: None)
@@ -122,7 +122,9 @@ def _rehearse(decide: Decider, tape: Tape, settings: Settings, first: int) -> No
         # When a drift band would have been breached depends on holdings that are not known here.
         rule = schedule("monthly") if settings.rebalance.watches_drift else settings.rebalance
         ledger = Ledger(tape, settings, first, first)
-        for ledger.bar in sorted({first, *(bar for bar in rule.bars(tape.dates, first).tolist() if first < bar < today)}):
+        for ledger.bar in sorted(
+            {first, *(bar for bar in rule.bars(tape.dates, first).tolist() if first < bar < today)}
+        ):
             decide.rehearse(Context(tape.dates[ledger.bar], ledger, lambda event: None))
 
 

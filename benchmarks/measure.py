@@ -61,12 +61,15 @@ def peak_memory(code: str) -> tuple[float, float]:
     return time.perf_counter() - began, int(kilobytes) * 1024 / 1e9
 
 
+def reference_file(name: str) -> Path:
+    if "BACKTESTER_TEST_DATA" not in os.environ:
+        sys.exit("Set BACKTESTER_TEST_DATA to the folder of reference data; docs/development.md says what it holds.")
+    return Path(os.environ["BACKTESTER_TEST_DATA"]) / "panels" / name
+
+
 @cache
 def panel(assets: int) -> MarketData:
     """Real daily prices, 2007 to 2016. The 100 are the first of the 431."""
-    if "BACKTESTER_TEST_DATA" not in os.environ:
-        sys.exit("Set BACKTESTER_TEST_DATA to the folder of reference data; docs/development.md says what it holds.")
-    folder = Path(os.environ["BACKTESTER_TEST_DATA"]) / "panels"
     if assets == 30:
-        return load_prices(folder / "us30_prices.csv.gz")
-    return MarketData(load_prices(folder / "us431_returns.parquet", kind="returns").prices.iloc[:, :assets])
+        return load_prices(reference_file("us30_prices.csv.gz"))
+    return MarketData(load_prices(reference_file("us431_returns.parquet"), kind="returns").prices.iloc[:, :assets])

@@ -107,22 +107,6 @@ def risk_section(result: Result, summary: pd.Series, points: int) -> Section:
         )
         if values.notna().any()
     ]
-    if "predicted_volatility" in result.rebalances:
-        ahead = max(round(bars / 4), 3)
-        predicted = result.rebalances["predicted_volatility"].dropna()
-        realized = (
-            (net.rolling(ahead).std() * bars**0.5).reindex(result.ledger.index).shift(-ahead).reindex(predicted.index)
-        )
-        lines = [
-            plot.line(plot.thinned(predicted, points), "Predicted", plot.BLUE),
-            plot.line(plot.thinned(realized, points), f"Realized over the next {ahead} bars", plot.ORANGE, width=1.2),
-        ]
-        blocks.append(
-            Chart(
-                "Predicted against realized volatility",
-                plot.figure(lines, plot.axis("%", rangemode="tozero"), height=240),
-            )
-        )
     names = [name for name in ("alpha", "beta", "tracking_error", "information_ratio") if name in summary]
     if names:
         facts = [(formats.METRICS[name][0], formats.METRICS[name][1](summary[name])) for name in names]

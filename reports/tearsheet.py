@@ -8,6 +8,7 @@ import pandas as pd
 from backtester import formats
 from backtester.result import Result
 from reports.activity import holdings_section, optimizer_section, trading_section
+from reports.forecasts import forecast_section, forecast_warnings
 from reports.page import Bullets, Page, Section, facts_table
 from reports.performance import growth_section, returns_section, risk_section
 
@@ -28,6 +29,7 @@ def run_page(result: Result, title: str | None, points: int = 2400) -> Page:
         growth_section(result, points),
         returns_section(result),
         risk_section(result, summary, points),
+        forecast_section(result, summary, points),
         holdings_section(result, points),
         trading_section(result, summary, points),
         optimizer_section(result, points),
@@ -76,7 +78,7 @@ def _lead(result: Result, summary: pd.Series) -> list[str]:
     if "benchmark_cagr" in summary:
         sentence += f", against {formats.percent(summary['benchmark_cagr'])} for {result.config['labels']['benchmark']}"
     ruin = f"The fund was ruined on {formats.day(result.ledger.index[-1])}, and the run stopped there."
-    return [*([ruin] if result.ruined else []), sentence + ".", *held_rebalances(result)]
+    return [*[ruin] * result.ruined, sentence + ".", *held_rebalances(result), *forecast_warnings(result, summary)]
 
 
 def held_rebalances(result: Result) -> list[str]:

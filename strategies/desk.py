@@ -76,7 +76,7 @@ class Desk:
         sales = np.where(np.isnan(self._fixed), 0.0, self._fixed)
         share = min(limit.affordable(sales, costs) for limit in mandate.limits) if sales.any() else 1.0
         if share < 1:
-            names = listing(self._assets[asset] for asset in np.flatnonzero(sales))
+            names = listing(self._assets[asset] for asset in np.flatnonzero(sales).tolist())
             warn("sale spread out", f"the cap on trading lets only part of {names} be sold")
         return self._fixed * min(share, 1.0)
 

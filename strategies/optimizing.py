@@ -66,6 +66,10 @@ class OptimizingStrategy(Strategy):
         """How long a trade has to earn its cost back, or "auto"."""
         return getattr(self, "horizon", 1.0)
 
+    @property
+    def learns(self) -> bool:
+        return self.years() == "auto" or bool(self.mean.learns)
+
     def start(self, assets: tuple[str, ...]) -> Callable[[Context], Decision]:
         return Rebalancer(self, assets)
 

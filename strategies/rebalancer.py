@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 class Rebalancer(Decider):
     def __init__(self, strategy: "OptimizingStrategy", assets: tuple[str, ...]) -> None:
         goal, horizon = strategy.goal(), strategy.years()
-        self._strategy, self._goal, self.learns = strategy, goal, horizon == "auto" or strategy.mean.learns
+        self._strategy = strategy
         self._forecaster, self._covariance = Forecaster(strategy.mean, assets), strategy.covariance.start(assets)
         self._varying = [constraint for constraint in strategy.constraints if constraint.varies]
         steady = (constraint for constraint in strategy.constraints if not constraint.varies)
@@ -83,9 +83,7 @@ class Rebalancer(Decider):
         return None if self._latest is None else math.sqrt(self._latest.risk.variance(weights))
 
     def review(self, dates: pd.DatetimeIndex, returns: np.ndarray, bars_per_year: float) -> Review | None:
-        if self._latest is None or not (self._goal.earns or self._goal.limit):  # the forecasts played no part
-            return None
-        return self._journal.review(dates, returns, bars_per_year, self._latest)
+        return None if self._latest is None else self._journal.review(dates, returns, bars_per_year, self._latest)
 
     def _outlook(self, context: Context) -> Outlook:
         strategy, costs = self._strategy, context.costs(self._strategy.costs)
@@ -107,7 +105,7 @@ class Rebalancer(Decider):
             mandate = mandate.plus(*(limit for constraint in self._varying for limit in constraint.limits(inputs)))
         movable = context.tradable if costs.priced is None else context.tradable & costs.priced
         risk = self._covariance(window)
-        return Outlook(window, mu, risk, costs, context.cash_rate, mandate, context.eligible(), ready, movable)
+        return Outlook(window, mu, risk, costs, context.cash_rate, mandate, context.members, ready, movable)
 
 
 @compiled

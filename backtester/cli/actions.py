@@ -21,11 +21,14 @@ from backtester.sweeps.sweep import sweep
 from backtester.trading import trade_list
 from datafeeds.errors import listing
 from reports.findings import findings
+from reports.forecasts import forecast_warnings
 from reports.standings import CHOICE_COLUMNS, SCENARIO_COLUMNS, choice_rows, scenario_rows, standings, used
 from reports.writing import render, write_report
 
 _DEMO = {
     "title": "How often should we rebalance?",
+    "strategy": ["mean-variance:5,horizon=auto"],
+    "constraints": ["bounds:upper=10%"],
     "rebalance": ["daily", "weekly", "monthly", "quarterly", "yearly"],
     "cost": ["linear:10bp", "linear:50bp", "quadratic:10bp,1%"],
 }
@@ -56,6 +59,8 @@ def run_one(prices: str | None, out: Path, options: Mapping[str, Any]) -> None:
     show_facts(
         {label: f"{write(summary[name]):>14}" for name, (label, write) in formats.METRICS.items() if name in summary}
     )
+    for sentence in forecast_warnings(result, summary):
+        print("\n" + textwrap.fill(sentence, 100))
     show_warnings(result.warnings)
     print(f"\nReport: {out.resolve() / REPORT}")
 
@@ -108,15 +113,17 @@ def trade(prices: str | None, out: Path, cash: str | None, options: Mapping[str,
         raise ConfigError("Give --holdings, a file of shares by asset, or --cash for a new fund.")
     if cash is not None and held is not None and held.cash is not None:
         raise ConfigError("The holdings have a row for cash, so --cash would count it twice.")
+    strategy = only(setup.strategies.values(), "strategy")
     found = trade_list(
         setup.data,
-        only(setup.strategies.values(), "strategy"),
+        strategy,
         {} if held is None else held.shares(setup.data),
         cash=number(cash, "--cash") if cash is not None else (held and held.cash) or 0.0,
         costs=only(setup.costs, "cost"),
         lag=1 if setup.study.lag is None else setup.study.lag,
         cash_rate=setup.cash_rate(),
         bars_per_year=setup.study.bars_per_year,
+        **setup.replay(strategy),
     )
     file, content = _file_in(out, "orders.csv"), formats.csv_bytes(found.orders.round(6))
     if file.exists() and not (file.is_file() and file.read_bytes().splitlines()[:1] == content.splitlines()[:1]):

@@ -73,6 +73,7 @@ _DECISION = _group(
         "--constraint",
     ),
     risk_aversion=(list[str], "NUMBER", "Short for --parameter risk_aversion=NUMBER."),
+    horizon=(list[str], "YEARS|auto", "How long a trade has to earn its cost (1). auto chooses it from the past."),
     lookback=(list[str], "BARS", "Bars of history in each estimate (252)."),
     method=(list[str], "SPEC", "auto (default), active-set, conic, qp, admm, interior-point, sdp or mip."),
     parameter=(list[str], "NAME=VALUE", "Any field of the strategy, such as covariance=factor:15. Repeats."),
@@ -108,12 +109,17 @@ SWEEP = _group(
     jobs=(int, "COUNT", "Worker processes (one a core)."),
     scheduler=(str, "ADDRESS", "Run on this Dask cluster."),
 )
-_FRONTIER_LACKS = ("strategy", "risk_aversion")
+_FRONTIER_LACKS = ("strategy", "risk_aversion", "horizon")
 FRONTIER = {name: option for name, option in _DECISION.items() if name not in _FRONTIER_LACKS} | TITLE | DATA
 FRONTIER |= _group(
     "The decision", initial_wealth=(list[str], "AMOUNT", "The fund's size, for costs that depend on it.")
 )
-TRADE = _DECISION | _LAG | DATA
+_REPLAY = _group(
+    "The history that horizon=auto and calibrated forecasts learn from",
+    rebalance=(list[str], "RULE", "The schedule that the fund keeps (monthly)."),
+    start=(str, "DATE", "Replay from this date; by default from the first possible."),
+)
+TRADE = _DECISION | _LAG | _REPLAY | DATA
 BACKTEST = TITLE | _DECISION | _LAG | _TIMING | DATA
 
 

@@ -34,6 +34,7 @@ def _naming(key: str) -> Iterator[None]:
 
 class Setup:
     def __init__(self, source: str | None, options: Mapping[str, Any]) -> None:
+        self._options = options
         self.study, folder = read_study(source, options)
         reading = {name: getattr(self.study.data, name) for name in ("date_format", "decimal", "encoding")}
         texts = [
@@ -115,6 +116,17 @@ class Setup:
             if worth is not None and "initial_wealth" not in study.given():
                 sizes = [worth]
         return {"costs": costs, "rebalance": rules, "initial_wealth": sizes, **settings}
+
+    def replay(self, strategy: Strategy) -> dict[str, Any]:
+        """The arguments of `trade_list` that say what history to learn from. Other strategies have no use for them."""
+        if not strategy.learns:
+            if typed := [name for name in ("rebalance", "start") if self._options.get(name)]:
+                raise ConfigError(f"--{typed[0]} sets the history to learn from, but {strategy} does not learn.")
+            return {}
+        if len(self.study.rebalance) > 1:
+            raise ConfigError("The horizon depends on the fund's schedule: pick one of the study's with --rebalance.")
+        with _naming("rebalance"):
+            return {"rebalance": self.build.rule(only(self.study.rebalance, "rebalance")), "start": self.study.start}
 
     def _cash_flows(self) -> Any:
         flows = self.study.cash_flows

@@ -91,6 +91,9 @@ class Builder:
             )
         if list(fields) == ["weights"] and named and "weights" not in named:
             named = {"weights": named}
+        if "forecasts" in fields and "forecasts" not in named and not unnamed:  # signals:fast=a.csv,slow=sample
+            signals = {name: value for name, value in named.items() if name not in fields}
+            named = {name: value for name, value in named.items() if name in fields} | {"forecasts": signals}
         named = {name.replace("-", "_"): value for name, value in named.items()}
         given: dict[str, Any] = dict(zip(order, unnamed, strict=False))
         if "lower" in given and "upper" not in given | named:
@@ -144,7 +147,9 @@ class Builder:
                 self.component(Constraint, item)
                 for item in (spec if isinstance(spec, list) else split(unwrap(str(spec)), "+"))
             )
-        if name in ("mean", "covariance") and isinstance(spec, str) and re.search(r"\.[A-Za-z]+(#.*)?$", spec):
+        if name == "forecasts":
+            return {signal: self.value("mean", forecast) for signal, forecast in _by_name(spec).items()}
+        if name in ("mean", "covariance") and _names_file(spec, _KINDS[name]):
             return self._forecasts(name, spec)
         names_kind = (
             "type" in spec
@@ -182,6 +187,20 @@ class Builder:
                 f"{name}: pick one of the columns of {file} ({listing(table)}), as in {file}#{table.columns[-1]}."
             )
         return table[chosen[0]].replace("", None).dropna() if text else _checked(table[chosen[0]], file)
+
+
+def _by_name(spec: Any) -> dict[str, Any]:
+    unnamed, named = ([], spec) if isinstance(spec, dict) else arguments(unwrap(str(spec)))
+    if unnamed:
+        raise ConfigError(f"give each forecast a name, as in fast={unnamed[0]}.")
+    return named
+
+
+def _names_file(spec: Any, base: Any) -> bool:
+    """Whether it is a file's name, and not a specification that ends in one, as calibrated:views.csv does."""
+    if not isinstance(spec, str) or (":" in spec and spec.partition(":")[0].strip() in base.registry):
+        return False
+    return re.search(r"\.[A-Za-z]+(#.*)?$", spec) is not None
 
 
 def _checked(column: pd.Series, file: str) -> pd.Series:

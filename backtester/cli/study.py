@@ -88,7 +88,7 @@ def read_study(source: str | None, options: Mapping[str, Any]) -> tuple[Study, P
         _import(Path(plugin))
     file = given.pop("config", None)
     keys = {} if file is None else _validated(_toml(Path(file)), file).model_dump(exclude_unset=True)
-    parameters = {name: given.pop(name) for name in ("risk_aversion", "lookback", "method") if name in given}
+    parameters = {name: given.pop(name) for name in ("risk_aversion", "horizon", "lookback", "method") if name in given}
     for text in given.pop("parameter", ()):
         name, equals, value = text.partition("=")
         if not equals:

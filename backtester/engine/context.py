@@ -68,10 +68,16 @@ class Context:
         """The date of the last bar of history; NaT if there is none."""
         return self._tape.dates[self._known - 1] if self._known else pd.NaT
 
+    @property
+    def members(self) -> np.ndarray:
+        """The assets that are listed and are members; read-only."""
+        return self._tape.universe[self.bar]
+
     def eligible(self, lookback: int = 0) -> np.ndarray:
         """The assets that are listed, are members, and have `lookback` bars of returns in the history."""
-        universe = self._tape.universe[self.bar]
-        return universe & (self._tape.first_quote < self._known - lookback) if lookback else universe.copy()
+        if lookback and self._known - lookback <= self._tape.last_listing:
+            return self.members & (self._tape.first_quote < self._known - lookback)
+        return self.members.copy()
 
     def traded_value(self, window: int) -> np.ndarray:
         """Currency traded per bar, averaged over the last `window` bars of history."""

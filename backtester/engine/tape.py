@@ -54,7 +54,9 @@ class Tape:
         self._prices = np.array(data.prices.to_numpy(), order="C")
         self.quoted = ~np.isnan(self._prices)
         self.returns, self.listed, self.first_quote = _scan(self._prices, settings.delist_after)
-        self.universe = self.listed if data.membership is None else self.listed & data.membership.to_numpy()
+        self.universe = self.listed.copy() if data.membership is None else self.listed & data.membership.to_numpy()
+        self.universe.flags.writeable = False
+        self.last_listing = int(self.first_quote.max())
         rate = settings.cash_rate
         rates = as_of(rate, self.dates).to_numpy() if isinstance(rate, pd.Series) else rate
         self.cash_rates = np.full(len(self.dates), rates)

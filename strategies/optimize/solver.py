@@ -22,16 +22,17 @@ class Solver:
     def __init__(self, method: str | Method = "auto") -> None:
         check_method(method)
         self._chosen = method if isinstance(method, Method) else None if method == "auto" else Method.registry[method]()
-        self._plans: dict[tuple[frozenset[str], bool], list[Method]] = {}
+        self._plans: dict[tuple[tuple[frozenset[str], ...], bool], list[Method]] = {}
         self._running: dict[str, Solve] = {}
 
     def __call__(self, problem: Problem) -> tuple[Answer, str, str]:
         """The answer, the method that gave it, and why those before it failed."""
-        key = problem.features, len(problem.mandate.rows) > _MANY_ROWS
-        if key not in self._plans:
-            self._plans[key] = self._plan(*key)
+        asked = problem.goal.features, problem.mandate.features, problem.costs.features, problem.risk.feature
+        key = asked, len(problem.mandate.rows) > _MANY_ROWS
+        if (plan := self._plans.get(key)) is None:
+            plan = self._plans[key] = self._plan(problem.features, key[1])
         failures = ""
-        for method in self._plans[key]:
+        for method in plan:
             name = method.spec_name
             if name not in self._running:
                 self._running[name] = method.start()

@@ -107,10 +107,13 @@ def _observe(
     for span in range(_SPANS):
         gone, rate = min(sums.changes[span, 0] / (2 * sums.changes[span, 1] * variance), 1.0), _STEP**-span
         persistence[span] = max((1 - gone) / (1 - gone * (1 - rate)), _LEAST_PERSISTENCE)
-    # An asset's mean forecast is its lasting part plus noise, so it is shrunk as James and Stein would.
+        if span and bars * rate < 4:  # the record is too short for this span
+            persistence[span] = persistence[span - 1]
+    # An asset's mean forecast is its lasting part plus noise. What noise could explain, within about two standard
+    # errors, does not count as lasting.
     noise = variance * _share_in_mean(persistence[0], bars)
-    lasting = max(between - noise, 0.0)
-    common = level * max(1 - noise / (assets * level**2), 0.0) if level else 0.0
+    lasting = max(between - noise * (1 + 2 * np.sqrt(2 / assets)), 0.0)
+    common = level * max(1 - 4 * noise / (assets * level**2), 0.0) if level else 0.0
     for i in range(len(fading)):
         count = sums.own[0, i]
         trust = lasting / (lasting + min(noise * bars / count, variance)) if count and lasting else 0.0

@@ -26,7 +26,7 @@ class Journal:
         values[~ready] = np.nan
         bounds, table = np.append(bars, len(dates) - 1), np.empty((len(bars), len(COLUMNS)))
         score_periods(values, returns, bounds + 1, bars_per_year, table)
-        scored = table[:, 0] > 0
+        scored = (table[:, 0] > 0) & bool(last.goal.earns or last.goal.limit)  # else the forecasts played no part
         periods = pd.DataFrame(table[scored], dates[bounds[1:][scored]], list(COLUMNS))
         if len(bars) < 3:
             return Review(periods)
@@ -38,6 +38,7 @@ class Journal:
         figures = {
             "halflife": decay.halflife() * spacing,
             "lasting_share": decay.lasting_variance / ((decay.lasting_variance + decay.variance) or math.inf),
-            "suggested_horizon": guess.horizon,
         }
+        if last.costs.rates.any() and last.goal.weighs_cost:
+            figures["suggested_horizon"] = guess.horizon
         return Review(periods, figures)

@@ -1,6 +1,7 @@
 """What must hold in any backtest: seeded random markets, gaps, costs, limits and schedules."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ import strategies as st
 from datafeeds import MarketData, synthetic_market
 from strategies import estimators
 
-SEEDS = range(60)
+SEEDS = range(85)
 
 
 def scenario(seed):
@@ -45,7 +46,7 @@ def scenario(seed):
     shared = {
         "lookback": 30,
         "constraints": [rule for rule in rules if random.random() < 0.3],
-        "mean": pick(*(kind() for kind in estimators.MeanEstimator.registry.values())),
+        "mean": pick("sample", "exponential", "bayes-stein"),
         "covariance": pick("sample", "exponential", "ledoit-wolf", "denoised", estimators.FactorModel(2)),
         "costs": pick(None, None, b.NoCost(), b.LinearCost(0.02)),
     }
@@ -60,6 +61,12 @@ def scenario(seed):
         "delist_after": 4,
         "delist_haircut": 0.2,
     }
+    if seed >= 60:
+        signals = estimators.Signals({"fast": estimators.ExponentialMean(3), "slow": "sample"}, {"slow": 20})
+        shared |= {"horizon": "auto", "mean": pick("bayes-stein", signals, estimators.Calibrated(signals))}
+        kinds = (st.MeanVariance, 20), (st.TargetVolatility, 0.25), (partial(st.MinRisk, risk_aversion=20), None)
+        kind, first = pick(*kinds)
+        strategy = kind(first, **shared)
     return MarketData(table, volume=market.volume), strategy, settings
 
 
@@ -92,6 +99,8 @@ def test_altering_the_future_changes_nothing_earlier(seed):
     first, second = (b.run(market, strategy, **settings) for market in (data, altered))
     for name in ("ledger", "weights"):
         assert_frame_equal(getattr(first, name)[:today], getattr(second, name)[:today], check_exact=True)
+    speeds = (found.rebalances[:today].filter(regex="horizon|forecast_scale") for found in (first, second))
+    assert_frame_equal(*speeds, check_exact=True)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
