@@ -20,8 +20,8 @@ class Calibrated(MeanEstimator, name="calibrated"):
     """Shrinks `mean` by the skill that it has shown out of sample so far in the run.
 
     Each forecast is scored on the returns from its rebalance to the next. With b the slope of realized on forecast
-    returns and e its standard error, the differences between assets are multiplied by (b − e² / b) / (1 + e²), kept
-    between 0 and 1. So a slope within one error of zero counts for nothing, and so does one from under eight
+    returns and e its standard error, the differences between assets are multiplied by b·(1 − (2e / b)⁴) / (1 + e²),
+    kept between 0 and 1. So a slope within two errors of zero counts for nothing, and so does one from under eight
     rebalances. The swings of the mean forecast over time are treated alike, and its long-run level is kept.
 
     Args:
@@ -88,6 +88,6 @@ class _Record:
 
 
 def _belief(slope: Slope) -> float:
-    if math.isnan(slope.error) or slope.estimate <= slope.error:
+    if math.isnan(slope.error) or slope.estimate <= 2 * slope.error:
         return 0.0
-    return min((slope.estimate - slope.error**2 / slope.estimate) / (1 + slope.error**2), 1.0)
+    return min(slope.estimate * (1 - (2 * slope.error / slope.estimate) ** 4) / (1 + slope.error**2), 1.0)

@@ -335,3 +335,22 @@ def test_mangled_specifications_and_studies_raise_only_our_own_errors(cli, tmp_p
 def test_help_loads_no_numerical_library():
     code = "import sys, backtester.cli; print({'numpy', 'pandas', 'numba', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_signals_and_the_automatic_horizon_can_be_written_as_specifications(sample, command, tmp_path):
+    (0.1 * sample.prices["2018":].pct_change(5)).to_csv(tmp_path / "fast.csv")
+    mean = "mean=(signals:fast=fast.csv,slow=calibrated:fast.csv,halflife=(fast=3))"
+    (tmp_path / "study.toml").write_text(
+        'cost = "linear:20bp"\nrebalance = "weekly"\n[data]\nsource = "sample:"\n[strategy]\ntype = "mean-variance"\n'
+        'horizon = "auto"\nmean = {type = "signals", fast = "fast.csv", slow = "calibrated:fast.csv", halflife = {fast = 3}}'
+    )
+    typed = ["sample:", "--strategy", f"mean-variance:{mean}", "--horizon", "auto", "--cost", "linear:20bp"]
+    for arguments in (
+        ["run", *typed, "--rebalance", "weekly", "--out", "typed"],
+        ["run", "--config", "study.toml", "--out", "filed"],
+        ["trade", "--config", "study.toml", "--cash", "1M"],
+    ):
+        subprocess.run([*command, *arguments], cwd=tmp_path, check=True, capture_output=True)
+    first, second = (Result.load(tmp_path / name).rebalances for name in ("typed", "filed"))
+    assert first.equals(second) and first["forecast_scale_fast"].max() < 0.7
+    assert pd.read_csv(tmp_path / "out/orders.csv")["trade_value"].sum() == pytest.approx(998_000, rel=0.002)

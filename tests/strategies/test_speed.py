@@ -151,11 +151,12 @@ def test_calibrated_keeps_the_share_of_a_forecast_that_came_true(slope, kept):
 
 
 def test_calibrated_noise_is_hardly_traded():
-    data, mu = planted(1, slope=0.0, size=0.1)
-    raw, calibrated = (
-        run(data, st.MeanVariance(mean=mean, lookback=60), costs=LinearCost(0.001), rebalance=5).summary()["turnover"]
-        for mean in (mu, Calibrated(mu))
-    )
+    def turnover(data, mean):
+        strategy = st.MeanVariance(mean=mean, lookback=60)
+        return run(data, strategy, costs=LinearCost(0.001), rebalance=5).summary()["turnover"]
+
+    markets = [planted(seed, slope=0.0, size=0.1) for seed in range(8)]  # noise gets lucky in some
+    raw, calibrated = np.mean([(turnover(data, mu), turnover(data, Calibrated(mu))) for data, mu in markets], axis=0)
     assert calibrated < 0.25 * raw
 
 
