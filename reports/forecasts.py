@@ -167,7 +167,7 @@ def _speed_charts(result: Result, points: int) -> list[Chart]:
         return []
     lines = [plot.line(plot.thinned(orders["horizon"], points), "Horizon", plot.BLUE)]
     suggested = None if result.review is None else result.review.figures.get("suggested_horizon")
-    if suggested and orders["horizon"].nunique() == 1:
+    if suggested and result.config["strategy"].get("horizon") != "auto":
         level = pd.Series(suggested, orders.index[[0, -1]])
         lines.append(plot.line(level, "What costs and forecasts call for", plot.ORANGE, dash="dot"))
     figure = plot.figure(lines, plot.axis("number", rangemode="tozero", hoverformat=".3f"), height=240)

@@ -13,7 +13,7 @@ from strategies.speed.forecaster import Forecaster
 from strategies.speed.formula import LONGEST, Guess, first_guess
 from strategies.speed.shadows import APART, Score, Search, Shadow
 
-_GUESS_LASTS = 1 / 12  # years; the formula's inputs move slowly
+_GUESS_LASTS = 0.5  # years at most; the formula's inputs move slowly once a few changes have been seen
 
 
 class Pace:
@@ -69,9 +69,9 @@ class AutoPace(Pace):
         period = spacing / context.bars_per_year
         if self._earns:
             self._forecaster.measure(outlook.window, outlook.ready, outlook.mandate.cash_is_fixed, spacing)
-        if context.bar >= self._next_guess or self._rebalances < 10:
+        if context.bar >= self._next_guess:
             self._guess = self._formula(context, outlook, period)
-            self._next_guess = context.bar + _GUESS_LASTS * context.bars_per_year
+            self._next_guess = context.bar + min(_GUESS_LASTS * context.bars_per_year, (context.bar - self._first_bar) / 2)
         self.horizon = max(min(self._search.horizon(self._guess), LONGEST), period)
         if not self._earns:
             return outlook.mu, {"horizon": self.horizon, "forecast_scale": 1.0}

@@ -342,7 +342,8 @@ def test_signals_and_the_automatic_horizon_can_be_written_as_specifications(samp
     mean = "mean=(signals:fast=fast.csv,slow=calibrated:fast.csv,halflife=(fast=3))"
     (tmp_path / "study.toml").write_text(
         'cost = "linear:20bp"\nrebalance = "weekly"\n[data]\nsource = "sample:"\n[strategy]\ntype = "mean-variance"\n'
-        'horizon = "auto"\nmean = {type = "signals", fast = "fast.csv", slow = "calibrated:fast.csv", halflife = {fast = 3}}'
+        'horizon = "auto"\n[strategy.mean]\ntype = "signals"\nfast = "fast.csv"\nslow = "calibrated:fast.csv"\n'
+        "halflife = {fast = 3}"
     )
     typed = ["sample:", "--strategy", f"mean-variance:{mean}", "--horizon", "auto", "--cost", "linear:20bp"]
     for arguments in (
@@ -351,6 +352,6 @@ def test_signals_and_the_automatic_horizon_can_be_written_as_specifications(samp
         ["trade", "--config", "study.toml", "--cash", "1M"],
     ):
         subprocess.run([*command, *arguments], cwd=tmp_path, check=True, capture_output=True)
-    first, second = (Result.load(tmp_path / name).rebalances for name in ("typed", "filed"))
+    first, second = (pd.read_parquet(tmp_path / name / "rebalances.parquet") for name in ("typed", "filed"))
     assert first.equals(second) and first["forecast_scale_fast"].max() < 0.7
     assert pd.read_csv(tmp_path / "out/orders.csv")["trade_value"].sum() == pytest.approx(998_000, rel=0.002)
