@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from backtester.skill import risk_bias
-from datafeeds.dates import DAYS_PER_YEAR
+from datafeeds.dates import DAYS_PER_YEAR, infer_bars_per_year
 
 if TYPE_CHECKING:
     from backtester.result import Result
@@ -115,9 +115,33 @@ def performance(returns: pd.Series, cash: np.ndarray, bars_per_year: float) -> d
     }
 
 
+def cash_returns(ledger: pd.DataFrame) -> np.ndarray:
+    """The return on cash for each bar elapsed, to go with `periods`."""
+    return ledger["cash_return"].to_numpy()[1:]
+
+
+def beside_benchmark(
+    ledger: pd.DataFrame, levels: pd.Series | None, bars_per_year: float
+) -> tuple[pd.DataFrame, float]:
+    """The ledger's returns at the coarser of the fund's and the benchmark's frequencies, and how many make a year."""
+    if levels is None:
+        return ledger, bars_per_year
+    grown = growth(ledger[["return", "cash_return"]]).loc[levels.index].assign(benchmark_return=levels)
+    table = (grown / grown.shift() - 1).fillna(0.0)
+    if len(table) and table.index[0] == ledger.index[0]:
+        table.iloc[0, 0] = ledger["return"].iloc[0]
+    return table, infer_bars_per_year(table.index) if len(table) > 1 else np.nan
+
+
+def count_rebalances(orders: pd.DataFrame) -> int:
+    """The strategy's orders, each counted once however many days it took."""
+    counted = orders["reason"] != "funding"
+    return int((counted & orders["delayed"].isna()).sum() if "delayed" in orders else counted.sum())
+
+
 def summarize(result: "Result") -> dict[str, float]:
     ledger, rebalances, bars = result.ledger, result.rebalances, result.bars_per_year
-    cash, gross_rate = ledger["cash_return"].to_numpy()[1:], cagr(ledger["gross_return"])
+    cash, gross_rate = cash_returns(ledger), cagr(ledger["gross_return"])
     turnover = rebalances["turnover"].to_numpy()[(rebalances["reason"] != "initial").to_numpy(dtype=bool)]
     traded = float((rebalances["bought"] + rebalances["sold"]).sum())
     figures = {"final_wealth": float(ledger["wealth"].iloc[-1]), **performance(ledger["return"], cash, bars)}
@@ -127,12 +151,13 @@ def summarize(result: "Result") -> dict[str, float]:
         "turnover": ratio(turnover.sum(), years(ledger.index)),
         "total_cost": float(ledger["cost"].sum()),
         "cost_per_traded": ratio(rebalances["cost"].sum(), traded),
-        "rebalances": float((rebalances["reason"] != "funding").sum()),
+        "rebalances": float(count_rebalances(rebalances)),
     }
     if "benchmark_return" in ledger:
-        figures["benchmark_cagr"] = cagr(ledger["benchmark_return"])
-        benchmark = ledger["benchmark_return"].to_numpy()[1:]
-        figures |= relative(result.returns.to_numpy() - cash, benchmark - cash, bars)
+        table, per_year = beside_benchmark(ledger, result.benchmark_levels, bars)
+        figures["benchmark_cagr"] = cagr(table["benchmark_return"]) if len(table) > 1 else np.nan
+        excess = periods(table["return"]).to_numpy() - cash_returns(table) if len(table) else np.zeros(0)
+        figures |= relative(excess, table["benchmark_return"].to_numpy()[1:] - cash_returns(table), per_year)
     if result.review is not None and len(result.review.periods):
         figures["forecast_ic"] = result.review.information_coefficient
         figures["forecast_slope"] = result.review.slope.estimate

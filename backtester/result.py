@@ -16,8 +16,8 @@ from backtester.skill import Review
 from backtester.storage import StoredFolder, write_folder
 
 _TABLES = ("ledger", "weights", "trades", "rebalances", "assets", "notices")
-_FORECASTS = "forecast_periods.parquet"
-FILES = [*(f"{name}.parquet" for name in _TABLES), _FORECASTS, "summary.csv"]
+_FORECASTS, _BENCHMARK = "forecast_periods.parquet", "benchmark_levels.parquet"
+FILES = [*(f"{name}.parquet" for name in _TABLES), _FORECASTS, _BENCHMARK, "summary.csv"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +40,8 @@ class Result:
     ruined: bool = False
     review: Review | None = None
     """An optimizer's forecasts of returns, set against what followed."""
+    benchmark_levels: pd.Series | None = None
+    """Where the benchmark or the fund is priced less often than there are bars: its levels when both are."""
 
     @property
     def bars_per_year(self) -> float:
@@ -81,6 +83,8 @@ class Result:
         content = {"config": self.config, "ruined": self.ruined}
         if self.review is not None:
             files[_FORECASTS], content["review"] = parquet_bytes(self.review.periods), describe(self.review.figures)
+        if self.benchmark_levels is not None:
+            files[_BENCHMARK] = parquet_bytes(self.benchmark_levels.to_frame())
         write_folder(folder, "run", content, files)
 
     @classmethod
@@ -91,7 +95,9 @@ class Result:
         if "review" in stored.content:
             figures = {name: float(figure) for name, figure in stored.content["review"].items()}
             review = Review(pd.read_parquet(io.BytesIO(stored.read(_FORECASTS))), figures)
-        return cls(**tables, config=stored.content["config"], ruined=stored.content["ruined"], review=review)
+        levels = pd.read_parquet(io.BytesIO(stored.read(_BENCHMARK)))["level"] if _BENCHMARK in stored.files else None
+        config, ruined = stored.content["config"], stored.content["ruined"]
+        return cls(**tables, config=config, ruined=ruined, review=review, benchmark_levels=levels)
 
     def __repr__(self) -> str:
         return f"Result({self.description})"

@@ -63,6 +63,11 @@ class Strategy(Component):
         """Whether a decision depends on the earlier ones, so that a trade list must rehearse them first."""
         return False
 
+    @property
+    def has_limits(self) -> bool:
+        """Whether it keeps to limits, which a trade that it did not order may break."""
+        return False
+
     def rebalance(self, context: Context) -> Decision:
         raise NotImplementedError(f"{type(self).__name__} must define rebalance(context) or start(assets).")
 

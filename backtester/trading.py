@@ -83,8 +83,11 @@ def trade_list(
     ledger = Ledger(tape, settings, today, today)
     context = Context(market.dates[today], ledger, lambda event: None)
     curve, decision = context.costs(), decide(context)
-    done = None if decision is None else ledger.execute(as_order(decision), "rebalance")
+    done = None if decision is None else ledger.execute(as_order(decision), "rebalance", all_open=True)
     wanted = np.zeros(len(held)) if done is None else done.by_asset(len(held))[0] / prices
+
+    for asset in np.flatnonzero((wanted != 0) & ~tape.quoted[today]):
+        ledger.note("market closed", "its order is at its last price, for when it opens", market.assets[asset])
 
     def cash_left(order: np.ndarray) -> float:
         return float(cash - order @ prices - wealth * curve(order * prices / wealth))

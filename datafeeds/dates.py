@@ -24,7 +24,7 @@ def local_dates(index: pd.Index) -> pd.DatetimeIndex:
 
 
 def infer_bars_per_year(dates: pd.DatetimeIndex) -> float:
-    """12 for monthly bars, 52 for weekly, 252 for weekdays, 365 for every day; else the observed rate."""
+    """12 for monthly bars, 52 for weekly, 252, 312 or 365 for five, six or seven a week; else the observed rate."""
     if len(dates) < 2:
         raise DataError("At least two dates are needed to tell how many bars make a year.")
     gaps = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
@@ -34,8 +34,18 @@ def infer_bars_per_year(dates: pd.DatetimeIndex) -> float:
         days = dates.normalize().unique()
         return len(dates) / len(days) * (infer_bars_per_year(days) if len(days) > 1 else 252.0)
     if typical < 4 and (observed > 225 or len(dates) < 30):
-        return 365.0 if dates.day_of_week.nunique() == 7 and observed > 320 else 252.0
+        weekdays = dates.day_of_week.nunique()
+        if (
+            weekdays > 5 and len(dates) >= 30 and 282 < observed <= 338
+        ):  # six days a week, or weekends for half the time
+            return 312.0
+        return 365.0 if weekdays == 7 and observed > 320 else 252.0
     return next((bars for low, high, bars in _CALENDARS if low <= typical <= high), observed)
+
+
+def years_between(dates: pd.DatetimeIndex) -> np.ndarray:
+    """The time from each date's predecessor to it, in years of 365.25 days; 0 for the first."""
+    return np.append(0.0, np.diff(dates.to_numpy()) / np.timedelta64(1, "D") / DAYS_PER_YEAR)
 
 
 def as_of(table: pd.DataFrame | pd.Series, dates: pd.DatetimeIndex) -> pd.DataFrame | pd.Series:

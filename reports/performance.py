@@ -50,8 +50,12 @@ def growth_section(result: Result, points: int) -> Section:
 
 
 def _figures_table(result: Result, returns: dict[str, pd.Series]) -> Table:
-    cash = result.ledger["cash_return"].to_numpy()[1:]
+    cash = metrics.cash_returns(result.ledger)
     found = [metrics.performance(series, cash, result.bars_per_year) for series in returns.values()]
+    if result.benchmark_levels is not None and len(result.benchmark_levels) > 1:
+        table, per_year = metrics.beside_benchmark(result.ledger, result.benchmark_levels, result.bars_per_year)
+        found[-1] = metrics.performance(table["benchmark_return"], metrics.cash_returns(table), per_year)
+        found[-1] |= {"var_95": np.nan, "cvar_95": np.nan}  # they are of one bar
     labels = {name: formats.METRICS[name] for name in found[0]} | {"cagr": ("Return a year", formats.percent)}
     rows = [
         [Cell(label), *(cell(figures[name], write) for figures in found)] for name, (label, write) in labels.items()
@@ -109,6 +113,8 @@ def risk_section(result: Result, summary: pd.Series, points: int) -> Section:
     ]
     names = [name for name in ("alpha", "beta", "tracking_error", "information_ratio") if name in summary]
     if names:
+        marks = result.benchmark_levels
+        note = "" if marks is None else f"Compared on the {len(marks):,} dates on which both were priced."
         facts = [(formats.METRICS[name][0], formats.METRICS[name][1](summary[name])) for name in names]
-        blocks.append(facts_table(f"Against {result.config['labels']['benchmark']}", facts))
+        blocks.append(facts_table(f"Against {result.config['labels']['benchmark']}", facts, note=note))
     return Section("Risk", blocks)

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from backtester import formats
+from backtester import formats, metrics
 from backtester.result import Result
 from reports.activity import holdings_section, optimizer_section, trading_section
 from reports.forecasts import forecast_section, forecast_warnings
@@ -83,7 +83,7 @@ def _lead(result: Result, summary: pd.Series) -> list[str]:
 
 def held_rebalances(result: Result) -> list[str]:
     held = int(result.notices["kind"].isin(["rebalance held", "solve failed"]).sum())
-    asked = held + int((result.rebalances["reason"] != "funding").sum())
+    asked = held + metrics.count_rebalances(result.rebalances)
     return (
         [f"On {held:,} of its {asked:,} rebalances no portfolio met the limits, so it did not trade."] if held else []
     )

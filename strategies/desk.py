@@ -19,7 +19,10 @@ from strategies.optimize.solver import Solver
 
 
 class Outlook(NamedTuple):
-    """What a rebalance knows, whatever is held. `members` may be held, `ready` have history, `movable` can trade."""
+    """What a rebalance knows, whatever is held. `members` may be held, `ready` have history, `movable` can trade.
+
+    A closed asset is movable: its trade waits for its market to open.
+    """
 
     window: Window
     mu: np.ndarray
@@ -45,7 +48,7 @@ class Desk:
     ) -> None:
         self.solve = solve
         self._assets, self._goal, self._yearly_risk, self._on_paper = assets, goal, yearly_risk, on_paper
-        self._invested, self._fixed = False, np.empty(len(assets))
+        self._fixed = np.empty(len(assets))
 
     def problem(
         self,
@@ -54,14 +57,17 @@ class Desk:
         horizon: float,
         current: np.ndarray,
         cash: float,
+        invested: bool,
         warn: Callable[[str, str], None] = lambda kind, message: None,
     ) -> Problem:
-        """The problem of a portfolio with the weights `current`. `warn` hears of each limit that had to bend."""
+        """The problem of a portfolio with the weights `current`.
+
+        Until it is `invested`, caps on trading do not apply. `warn` hears of each limit that had to bend.
+        """
         mandate, goal = outlook.mandate, self._goal.with_yearly_risk(horizon) if self._yearly_risk else self._goal
         if self._on_paper and INTEGER_RULES in mandate.features:
             mandate = mandate.only(limit for limit in mandate.limits if limit.feature != INTEGER_RULES)
-        self._invested = self._invested or bool(current.any())
-        if not self._invested and (waived := [limit.name for limit in mandate.limits if limit.on_trading]):
+        if not invested and (waived := [limit.name for limit in mandate.limits if limit.on_trading]):
             warn("limit waived", f"the first purchase from cash is exempt from {', '.join(waived)}")
             mandate = mandate.only(limit for limit in mandate.limits if not limit.on_trading)
         if _fix_trades(outlook.members, outlook.ready, outlook.movable, mu, current, self._fixed):

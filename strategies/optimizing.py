@@ -70,6 +70,10 @@ class OptimizingStrategy(Strategy):
     def learns(self) -> bool:
         return self.years() == "auto" or bool(self.mean.learns)
 
+    @property
+    def has_limits(self) -> bool:
+        return bool(self.constraints)
+
     def start(self, assets: tuple[str, ...]) -> Callable[[Context], Decision]:
         return Rebalancer(self, assets)
 

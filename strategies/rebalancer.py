@@ -15,6 +15,7 @@ from backtester.skill import Review
 from backtester.strategy import Decider
 from strategies.desk import Desk, Outlook
 from strategies.estimators.base import Window
+from strategies.estimators.slow import with_slow_assets
 from strategies.optimize.covariance import FactorCovariance
 from strategies.optimize.errors import InfeasibleError, SolverError, UnboundedError
 from strategies.optimize.goals import LeastRisk
@@ -55,7 +56,9 @@ class Rebalancer(Decider):
         try:
             outlook = self._outlook(context)
             mu, speed = self._pace.choose(context, outlook)
-            problem = self._desk.problem(outlook, mu, self._pace.horizon, context.weights, context.cash, context.warn)
+            problem = self._desk.problem(
+                outlook, mu, self._pace.horizon, context.weights, context.cash, context.invested, context.warn
+            )
             self._latest = problem
             answer, method, fallback = self._desk.solve(problem)
         except (InfeasibleError, SolverError) as error:
@@ -103,8 +106,10 @@ class Rebalancer(Decider):
         if self._varying:
             inputs = LimitInputs(context.assets, context.wealth, context.traded_value)
             mandate = mandate.plus(*(limit for constraint in self._varying for limit in constraint.limits(inputs)))
-        movable = context.tradable if costs.priced is None else context.tradable & costs.priced
+        movable = context.available if costs.priced is None else context.available & costs.priced
         risk = self._covariance(window)
+        if strategy.covariance.needs_history and (slow := context.slow) is not None:
+            risk = with_slow_assets(risk, window, slow)
         return Outlook(window, mu, risk, costs, context.cash_rate, mandate, context.members, ready, movable)
 
 

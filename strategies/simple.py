@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from backtester.engine.context import Context
+from backtester.events import Rebalance
 from backtester.orders import TargetWeights
 from backtester.parameters import PerAsset, align, check_known, check_per_asset
 from backtester.strategy import Decision, Strategy
@@ -14,6 +15,7 @@ from datafeeds.errors import listing
 from datafeeds.frames import reject, tidy
 
 _MOST_WEIGHT = 5.0  # more is a percentage passed as a fraction
+_LONG_WEEKEND, _LATE = pd.Timedelta(days=4), pd.Timedelta(days=7)
 
 
 def _within_universe(context: Context, target: np.ndarray) -> TargetWeights:
@@ -25,6 +27,12 @@ def _within_universe(context: Context, target: np.ndarray) -> TargetWeights:
         if longs.any() and (excess := weights.sum() - target.sum()) > 0:
             weights[longs] *= max(1 - excess / weights[longs].sum(), 0.0)
     return TargetWeights(weights)
+
+
+def _just_missed(context: Context, date: pd.Timestamp) -> bool:
+    """Whether a row is dated at the calendar's end of the period whose last bar is today."""
+    ends_period = date.day_of_week >= 5 or (date.is_month_end and (context.spacing or 0) >= context.bars_per_year / 13)
+    return bool(ends_period and date - context.date <= _LONG_WEEKEND)
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,7 @@ class ReplayWeights(Strategy, name="replay"):
     """On each rebalance, the latest row of a dated table of weights. A blank is 0.
 
     A row's date is the day it may be traded on, whatever the lag. With `rebalance=table.index`, each is traded once.
+    A row dated on the weekend or holiday that follows a rebalance is traded on the next bar.
     """
 
     table: pd.DataFrame
@@ -67,7 +76,15 @@ class ReplayWeights(Strategy, name="replay"):
             row = int(dates.searchsorted(context.date, side="right")) - 1
             if latest and row > latest[0] + 1:
                 context.warn("weights passed over", f"no rebalance fell on the row of {dates[row - 1]:%Y-%m-%d}")
+            elif latest and row > latest[0] and context.date - dates[row] > _LATE and dates[row] <= context.history_end:
+                context.warn("weights traded late", f"the row of {dates[row]:%Y-%m-%d} waited for this rebalance")
             latest[:] = [row]
+            if (
+                row + 1 < len(dates)
+                and dates[row + 1] - dates[row] > _LONG_WEEKEND
+                and _just_missed(context, dates[row + 1])
+            ):
+                context.schedule(Rebalance(dates[row + 1]))
             return _within_universe(context, rows[row])
 
         return replay

@@ -73,6 +73,23 @@ class Context:
         """The assets that are listed and are members; read-only."""
         return self._tape.universe[self.bar]
 
+    @property
+    def available(self) -> np.ndarray:
+        """The assets that are `tradable`, or only closed for today. An order for those waits until they open."""
+        return self.tradable if self._tape.closed(self.bar) is None else self._ledger.available()
+
+    @property
+    def slow(self) -> np.ndarray | None:
+        """The listed assets that are usually quoted less often than there are bars; None if there are none."""
+        if self._tape.has_slow and (slow := self._tape.slow[self.bar] & self._tape.listed[self.bar]).any():
+            return slow
+        return None
+
+    @property
+    def invested(self) -> bool:
+        """Whether the first purchase from cash has been made, in all markets."""
+        return self._ledger.invested
+
     def eligible(self, lookback: int = 0) -> np.ndarray:
         """The assets that are listed, are members, and have `lookback` bars of returns in the history."""
         if lookback and self._known - lookback <= self._tape.last_listing:

@@ -48,7 +48,7 @@ class Execution(NamedTuple):
 
 @compiled
 def _mark(
-    holdings: np.ndarray, returns: np.ndarray, borrow: np.ndarray, wealth: float, totals: np.ndarray
+    holdings: np.ndarray, returns: np.ndarray, borrow: np.ndarray, years: float, wealth: float, totals: np.ndarray
 ) -> tuple[float, float, float]:
     """Move holdings to the close; returns their value, the profit and the borrow fees.
 
@@ -57,7 +57,7 @@ def _mark(
     value = profit = fees = 0.0
     for i in range(len(holdings)):
         if holdings[i] != 0.0:
-            gain, fee = holdings[i] * returns[i], max(-holdings[i], 0.0) * borrow[i]
+            gain, fee = holdings[i] * returns[i], max(-holdings[i], 0.0) * borrow[i] * years
             holdings[i] += gain - fee
             value, profit, fees = value + holdings[i], profit + gain, fees + fee
             _attribute(totals, i, gain, fee, wealth)
@@ -110,13 +110,16 @@ class Ledger:
         self.holdings = self._opening_weights(settings.initial_weights) * self.wealth
         cash = self.wealth - float(self.holdings.sum())
         self.cash = 0.0 if abs(cash) < DUST * self.wealth else cash
+        self.invested = bool(self.holdings.any())
+        """Whether the first purchase from cash is behind it."""
+        self.ruined = False
         self.rows: list[tuple[float, ...]] = []
         self.held = np.zeros((last - first + 1, len(tape.assets)))
         self.cost_parts = np.zeros((last - first + 1, len(self.costs.parts)))
         self.by_asset = np.zeros((len(tape.assets), len(ASSET_COLUMNS)))
         self.executions: list[Execution] = []
         self.notices: list[tuple[int, str, str, str]] = []
-        self._carry = self.costs.carry / tape.bars_per_year
+        self._carry = self.costs.carry
         self._financing = float(self._carry[-1])
         self._opening = self.wealth
         self._profit = self._interest = self._flow = self._borrow_paid = self._financing_paid = 0.0
@@ -135,44 +138,84 @@ class Ledger:
         priced = self.costs.at(self.bar, self.wealth).priced
         return self.tape.quoted[self.bar].copy() if priced is None else self.tape.quoted[self.bar] & priced
 
+    def available(self) -> np.ndarray:
+        """The assets that can be traded today, or as soon as their market opens."""
+        priced = self.costs.at(self.bar, self.wealth).priced
+        return self.tape.listed[self.bar].copy() if priced is None else self.tape.listed[self.bar] & priced
+
+    def cost_of(self, trades: np.ndarray) -> float:
+        """At today's rates. Trades and cost are fractions of wealth."""
+        return self.costs.at(self.bar, self.wealth)(trades)
+
+    def can_raise(self, amount: float) -> bool:
+        """False if it takes more than the cash and what is open for sale, while something held is closed."""
+        closed = self.tape.closed(self.bar)
+        if closed is None or not self.holdings[closed].any():
+            return True
+        sales = np.maximum(self.holdings, 0.0) * self.tradable()
+        # A fund that borrows already may borrow more.
+        return self.cash < 0 or amount <= self.cash + 0.999 * sales.sum() - self.wealth * self.cost_of(
+            -sales / self.wealth
+        )
+
+    def ruin(self, cause: str) -> None:
+        self.ruined = True
+        self.note("ruined", f"the run stopped: {cause}")
+
     def advance(self) -> None:
         """Move to the next close."""
         self.bar += 1
         self._opening, self._flow = self.wealth, 0.0
-        returns = self.tape.returns[self.bar]
-        value, self._profit, self._borrow_paid = _mark(self.holdings, returns, self._carry, self.wealth, self.by_asset)
+        returns, years = self.tape.returns[self.bar], self.tape.years.item(self.bar)
+        value, self._profit, self._borrow_paid = _mark(
+            self.holdings, returns, self._carry, years, self.wealth, self.by_asset
+        )
         self._interest = self.cash * self.tape.cash_returns.item(self.bar)
-        self._financing_paid = -self.cash * self._financing if self.cash < 0 else 0.0
+        self._financing_paid = -self.cash * self._financing * years if self.cash < 0 else 0.0
         self.cash += self._interest - self._financing_paid
         self.wealth = value + self.cash
 
-    def liquidate(self, asset: int, haircut: float) -> None:
-        """Turn a position into cash at its last price. A short position gains nothing from the haircut."""
-        value = float(self.holdings[asset])
-        loss = max(value, 0.0) * haircut
-        self.holdings[asset] = 0.0
-        self.cash += value - loss
-        self.wealth -= loss
-        self._profit -= loss
-        _attribute(self.by_asset, asset, -loss, 0.0, self._opening)
-        message = f"a position of {value:,.2f} became cash at its last price, less {haircut:.0%}"
-        self.note("delisted", message, self.tape.assets[asset])
+    def exchange(self, asset: int, position: float, cash: float) -> None:
+        """Add to a position and to cash without a trade. What they sum to is profit."""
+        gain = position + cash
+        self.holdings[asset] += position
+        self.cash += cash
+        self.wealth += gain
+        self._profit += gain
+        _attribute(self.by_asset, asset, gain, 0.0, self._opening)
 
     def deposit(self, amount: float) -> None:
         self.cash += amount
         self.wealth += amount
         self._flow += amount
 
-    def execute(self, order: AnyOrder, reason: str) -> Execution | None:
-        """Settle an order at today's close. None if it cannot be paid for."""
-        wealth, curve, movable = self.wealth, self.costs.at(self.bar, self.wealth).arrays, self.tradable()
+    def plan(self, order: AnyOrder) -> tuple[np.ndarray, float]:
+        """The trades and the cash left if every market were open, as fractions of wealth. NaN if it cannot be paid."""
+        return self._settle(order, self.costs.at(self.bar, self.wealth).arrays, self.available())[:2]
+
+    def _settle(
+        self, order: AnyOrder, curve: Curve, movable: np.ndarray
+    ) -> tuple[np.ndarray, float, np.ndarray, np.ndarray | None]:
+        """The trades, the cash left, the order as a vector, and the weights held if that vector is a target."""
+        weights, cash = self.holdings / self.wealth, self.cash / self.wealth
         if isinstance(order, TargetWeights):
-            wanted, weights = self._vector(order.weights), self.holdings / wealth
-            trades, cash = settle_target(curve, weights, self.cash / wealth, wanted, movable)
-        else:
-            wanted, weights = self._vector(order.trades), None
-            planned = math.nan if order.cash is None else float(order.cash)
-            trades, cash = settle_trades(curve, self.holdings / wealth, self.cash / wealth, wanted, planned, movable)
+            wanted = self._vector(order.weights)
+            return *settle_target(curve, weights, cash, wanted, movable), wanted, weights
+        wanted, planned = self._vector(order.trades), math.nan if order.cash is None else float(order.cash)
+        return *settle_trades(curve, weights, cash, wanted, planned, movable), wanted, None
+
+    def execute(
+        self, order: AnyOrder, reason: str, *, is_part: bool = False, all_open: bool = False
+    ) -> Execution | None:
+        """Settle an order at today's close. None if it cannot be paid for.
+
+        Args:
+            is_part: the rest of the order follows later, so purchases that cannot be paid for yet are not lost.
+            all_open: trade closed assets too, at their last prices.
+        """
+        wealth, curve = self.wealth, self.costs.at(self.bar, self.wealth).arrays
+        movable = self.available() if all_open else self.tradable()
+        trades, cash, wanted, weights = self._settle(order, curve, movable)
         if math.isnan(cash):
             self.note("order rejected", "the order's costs could not be paid for, so nothing was traded")
             return None
@@ -182,7 +225,7 @@ class Ledger:
         traded, value, bought, sold, paid = _book(
             curve, self.costs.part_of_term, trades, wealth, self.holdings, parts, self.by_asset
         )
-        if weights is None and not bought and (wanted[movable] > DUST).any():
+        if weights is None and not bought and not is_part and (wanted[movable] > DUST).any():
             self.note("trade skipped", "the sales did not pay for any purchase")
         if bought or sold:
             self.cash = cash * wealth

@@ -17,6 +17,9 @@ class EventQueue:
     def __init__(self, dates: pd.DatetimeIndex, first: int) -> None:
         self._dates, self._heap, self._arrivals = dates, list[tuple[int, int, int, Event]](), count()
         self.bar = first
+        self._single: Event | None = None
+        self.closed = -1
+        """The last bar whose close has been handled."""
 
     def __bool__(self) -> bool:
         return bool(self._heap)
@@ -24,8 +27,19 @@ class EventQueue:
     def push(self, bar: int, event: Event) -> None:
         heapq.heappush(self._heap, (bar, event.priority, next(self._arrivals), event))
 
+    def push_once(self, event: Event) -> None:
+        """Queue it on the current bar, unless it is waiting there already."""
+        if event != self._single:
+            self._single = event
+            self.push(self.bar, event)
+
+    def too_late(self, event: Event) -> ConfigError:
+        return ConfigError(f"{type(event).__name__} was scheduled on {event.date:%Y-%m-%d} after that bar's close.")
+
     def pop(self) -> Event:
         self.bar, _, _, event = heapq.heappop(self._heap)
+        if event is self._single:
+            self._single = None
         return event
 
     def schedule(self, event: Event) -> None:

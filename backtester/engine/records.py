@@ -6,19 +6,22 @@ import numpy as np
 import pandas as pd
 
 from backtester.components import describe
+from backtester.engine.benchmark import align_benchmark
 from backtester.engine.ledger import ASSET_COLUMNS, BAR_COLUMNS, Ledger
 from backtester.engine.settings import Settings
 from backtester.errors import ConfigError
 from backtester.result import Result
 from backtester.skill import Review
 from backtester.strategy import Strategy
-from datafeeds.dates import as_of
 
 
-def build_result(ledger: Ledger, strategy: Strategy, settings: Settings, ruined: bool, review: Review | None) -> Result:
+def build_result(ledger: Ledger, strategy: Strategy, settings: Settings, review: Review | None) -> Result:
     tape = ledger.tape
     dates = tape.dates[ledger.first : ledger.first + len(ledger.rows)]
     table = _bars(ledger, dates)
+    benchmark, levels = align_benchmark(ledger, dates)
+    if benchmark is not None:
+        table["benchmark_return"] = benchmark
     wealth = table["wealth"].where(table["wealth"] > 0).to_numpy()
     held = ledger.held[: len(dates)]
     held /= wealth[:, None]
@@ -34,8 +37,9 @@ def build_result(ledger: Ledger, strategy: Strategy, settings: Settings, ruined:
         assets=pd.DataFrame(ledger.by_asset, index=assets, columns=list(ASSET_COLUMNS)),
         notices=notices,
         config=_config(ledger, strategy, settings),
-        ruined=ruined,
+        ruined=ledger.ruined,
         review=review,
+        benchmark_levels=levels,
     )
 
 
@@ -49,17 +53,7 @@ def _bars(ledger: Ledger, dates: pd.DatetimeIndex) -> pd.DataFrame:
     cost = sum(parts.values(), np.zeros(len(dates)))
     cash_return = np.append(0.0, ledger.tape.cash_returns[ledger.first + 1 : ledger.first + len(dates)])
     head = {"wealth": columns.pop("wealth"), "cash": columns.pop("cash"), "cost": cost}
-    table = pd.DataFrame({**head, **parts, **columns, "cash_return": cash_return}, index=dates)
-    levels = ledger.tape.data.benchmark
-    if levels is not None:
-        slack = pd.Timedelta(days=7)  # other holidays
-        if len(levels) < 2 or levels.index[0] > dates[0] + slack or levels.index[-1] < dates[-1] - slack:
-            span = f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
-            ledger.note("benchmark left out", f"{levels.name} does not cover the run, {span}")
-        else:
-            aligned = as_of(levels, dates).fillna(levels.iloc[0])
-            table["benchmark_return"] = (aligned / aligned.shift() - 1).fillna(0.0)
-    return table
+    return pd.DataFrame({**head, **parts, **columns, "cash_return": cash_return}, index=dates)
 
 
 def _trades(ledger: Ledger) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """`run`: from arguments to a Result."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,11 +15,13 @@ from backtester.engine.settings import Settings
 from backtester.engine.tape import Tape
 from backtester.errors import ConfigError
 from backtester.events import CashFlow, Event
-from backtester.parameters import PerAsset
+from backtester.parameters import PerAsset, to_date
 from backtester.progress import progress_bar
 from backtester.result import Result
 from backtester.strategy import Strategy
 from datafeeds import MarketData
+
+_LONG_WEEKEND = pd.Timedelta(days=4)
 
 
 def run(
@@ -92,18 +94,40 @@ def simulate(
     if np.isnan(tape.cash_rates[first]):
         raise ConfigError(f"cash_rate has no value on or before the first trade, {data.dates[first]:%Y-%m-%d}.")
     loop = EventLoop(tape, strategy, settings, first, last)
-    flows = []
-    for date, amount in dict(settings.cash_flows or {}).items():
-        if first <= data.dates.searchsorted(date) <= last:
-            flows.append(CashFlow(date, amount))
-        else:
-            loop.ledger.note("cash flow left out", f"{amount:,.2f} on {date:%Y-%m-%d} falls outside the run")
+    flows = [CashFlow(date, amount) for date, amount in dict(settings.cash_flows or {}).items()]
+    events = list(_within_run(loop, [*flows, *events], len(flows)))
     with progress_bar("Backtesting", last - first + 1, progress) as advance:
-        loop.run([*flows, *events], subscribers or {}, advance)
+        loop.run(events, subscribers or {}, advance)
     _note_stale_inputs(loop.ledger, strategy, settings)
+    _note_slow_assets(loop.ledger)
     stop = loop.ledger.bar + 1
     review = loop.decide.review(tape.dates[:stop], tape.returns[:stop], tape.bars_per_year)
-    return build_result(loop.ledger, strategy, settings, loop.ruined, review)
+    return build_result(loop.ledger, strategy, settings, review)
+
+
+def _within_run(loop: EventLoop, events: list[Event], flows: int) -> Iterator[Event]:
+    """Without the first `flows` if they fall outside the run, and without any flow from well before the prices."""
+    dates = loop.tape.dates
+    earliest = dates[0] - max(dates[1] - dates[0], _LONG_WEEKEND)
+    for position, event in enumerate(events):
+        if isinstance(event, CashFlow):
+            date = to_date(event.date, "An event's date")
+            if date < earliest or (position < flows and not loop.first <= dates.searchsorted(date) <= loop.last):
+                loop.ledger.note("cash flow left out", f"{event.amount:,.2f} on {date:%Y-%m-%d} falls outside the run")
+                continue
+        yield event
+
+
+def _note_slow_assets(ledger: Ledger) -> None:
+    tape, held = ledger.tape, ledger.held[: len(ledger.rows)]
+    if tape.has_slow:
+        slow = ((held != 0) & tape.slow[ledger.first : ledger.bar + 1]).any(axis=0)
+        for asset in np.flatnonzero(slow):
+            message = (
+                "its price stands still between its quotes, so volatility, drawdowns and the risk of single bars are "
+                "understated, and an optimizer has few returns to estimate its risk from"
+            )
+            ledger.note("rarely quoted", message, tape.assets[asset])
 
 
 def _note_stale_inputs(ledger: Ledger, strategy: Strategy, settings: Settings) -> None:

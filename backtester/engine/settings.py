@@ -29,6 +29,8 @@ class Settings:
     bars_per_year: float | None = None
     delist_after: int = 10
     delist_haircut: float = 0.0
+    cash_rate_is_per_bar: bool = False
+    """Whether each cash rate is the return of the period up to its date, as `load_rates` marks them."""
 
     def __post_init__(self) -> None:
         check_count(self.lag, "lag", 0)
@@ -45,6 +47,8 @@ class Settings:
             "start": None if self.start is None else to_date(self.start, "start"),
             "end": None if self.end is None else _last_moment(self.end),
             "cash_rate": _cash_rate(self.cash_rate),
+            "cash_rate_is_per_bar": isinstance(self.cash_rate, pd.Series)
+            and bool(self.cash_rate_is_per_bar or self.cash_rate.attrs.get("earned")),
             "cash_flows": _cash_flows(self.cash_flows),
         }
         for name, value in normal.items():

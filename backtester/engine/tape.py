@@ -3,32 +3,15 @@
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from backtester.compiled import allocating
 from backtester.costs.base import CostInputs, CostModel
 from backtester.costs.curve import CostSchedule
 from backtester.costs.dated import average_traded_value
+from backtester.engine.interest import cash_rates_and_returns
+from backtester.engine.quotes import scan
 from backtester.engine.settings import Settings
 from datafeeds import MarketData
-from datafeeds.dates import as_of
-
-
-@allocating
-def _scan(prices: np.ndarray, delist_after: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Returns since the last quote (0 in a hole, NaN before listing), who is listed, and first quotes."""
-    bars, size = prices.shape
-    returns, listed = np.full((bars, size), np.nan), np.zeros((bars, size), dtype=np.bool_)
-    first, last = np.full(size, 2**40), np.full(size, -1)
-    for bar in range(bars):
-        for i in range(size):
-            quoted = not np.isnan(prices[bar, i])
-            if last[i] >= 0:
-                returns[bar, i] = prices[bar, i] / prices[last[i], i] - 1.0 if quoted else 0.0
-            if quoted:
-                first[i], last[i] = min(first[i], bar), bar
-            listed[bar, i] = last[i] >= 0 and bar - last[i] < delist_after
-    return returns, listed, first
+from datafeeds.dates import years_between
 
 
 class _Revealed:
@@ -53,17 +36,29 @@ class Tape:
         self.spacing = settings.rebalance.spacing(self.bars_per_year)
         self._prices = np.array(data.prices.to_numpy(), order="C")
         self.quoted = ~np.isnan(self._prices)
-        self.returns, self.listed, self.first_quote = _scan(self._prices, settings.delist_after)
+        # On the data's first bar every asset has its first quote, so there only a month's end hints at a slow one.
+        periodic = np.append(self.dates[0].days_in_month - self.dates[0].day <= 3, np.ones(len(self.dates) - 1, bool))
+        self.returns, self.listed, self.slow, self.first_quote = scan(
+            self._prices, np.array(self.dates.day_of_week >= 5), periodic, settings.delist_after
+        )
+        self._has_closed = (self.listed & ~self.quoted).any(axis=1).tolist()
+        self.has_slow = bool(self.slow.any())
         self.universe = self.listed.copy() if data.membership is None else self.listed & data.membership.to_numpy()
         self.universe.flags.writeable = False
         self.last_listing = int(self.first_quote.max())
-        rate = settings.cash_rate
-        rates = as_of(rate, self.dates).to_numpy() if isinstance(rate, pd.Series) else rate
-        self.cash_rates = np.full(len(self.dates), rates)
-        # The rate known at one close is earned until the next.
-        self.cash_returns = np.append(0.0, np.expm1(np.log1p(self.cash_rates[:-1]) / self.bars_per_year))
+        self.years = years_between(self.dates)
+        self.cash_rates, self.cash_returns = cash_rates_and_returns(
+            settings.cash_rate, settings.cash_rate_is_per_bar, self.dates, self.years
+        )
         self._schedules: dict[int, tuple[CostModel, CostSchedule]] = {}
         self._traded: dict[int, np.ndarray] = {}
+
+    def closed(self, bar: int) -> np.ndarray | None:
+        """The assets that are listed but have no quote on this bar; None if there are none."""
+        return self.listed[bar] & ~self.quoted[bar] if self._has_closed[bar] else None
+
+    def last_price(self, asset: int, bar: int) -> float:
+        return float(self._prices[bar - np.argmax(self.quoted[bar::-1, asset]), asset])
 
     @cached_property
     def past_returns(self) -> _Revealed:

@@ -71,7 +71,9 @@ class AutoPace(Pace):
             self._forecaster.measure(outlook.window, outlook.ready, outlook.mandate.cash_is_fixed, spacing)
         if context.bar >= self._next_guess:
             self._guess = self._formula(context, outlook, period)
-            self._next_guess = context.bar + min(_GUESS_LASTS * context.bars_per_year, (context.bar - self._first_bar) / 2)
+            self._next_guess = context.bar + min(
+                _GUESS_LASTS * context.bars_per_year, (context.bar - self._first_bar) / 2
+            )
         self.horizon = max(min(self._search.horizon(self._guess), LONGEST), period)
         if not self._earns:
             return outlook.mu, {"horizon": self.horizon, "forecast_scale": 1.0}
@@ -84,7 +86,7 @@ class AutoPace(Pace):
             return _first_change(context, outlook, period) if math.isnan(seen) else seen
 
         empty = np.zeros(len(outlook.mu))
-        problem = self._paper_desk().problem(outlook, outlook.mu, 1.0, empty, 1.0)
+        problem = self._paper_desk().problem(outlook, outlook.mu, 1.0, empty, 1.0, True)
         return first_guess(problem, self._shadows[0].weights if self._shadows else empty, change, period)
 
     def learn(self, context: Context, outlook: Outlook) -> None:
@@ -92,7 +94,7 @@ class AutoPace(Pace):
             return
         is_new = not self._shadows
         if is_new:
-            self._shadows = [Shadow(self._paper_desk(), context.weights) for _ in range(2)]
+            self._shadows = [Shadow(self._paper_desk(), context.weights, context.invested) for _ in range(2)]
         returns, (bar, seen, guess, tried) = outlook.window.returns, self._last
         try:
             slower, faster = (
@@ -135,5 +137,5 @@ def _first_change(context: Context, outlook: Outlook, period: float) -> float:
     A fund that can wait assumes the worst. One that must invest today assumes that they last about a year.
     """
     known = outlook.mu[outlook.ready & ~np.isnan(outlook.mu)]
-    must_invest = outlook.mandate.cash_is_fixed and not context.weights.any()
+    must_invest = outlook.mandate.cash_is_fixed and not context.invested
     return 2 * float(known.var()) * (min(period, 1.0) if must_invest else 1.0) if len(known) else 0.0

@@ -32,17 +32,19 @@ class Score(NamedTuple):
 class Shadow:
     """A portfolio that exists only on paper. Its holdings are fractions of its wealth."""
 
-    def __init__(self, desk: Desk, weights: np.ndarray) -> None:
+    def __init__(self, desk: Desk, weights: np.ndarray, invested: bool) -> None:
         self._desk, self.weights = desk, weights.copy()
+        self._invested = invested
 
     def rebalance(self, outlook: Outlook, moves: np.ndarray, mu: np.ndarray, horizon: float) -> Score:
         """Drift with the returns in `moves`, then trade. Raises what a solver does."""
         cash = _drift(self.weights, moves, outlook.members, outlook.movable)
         if math.isnan(cash):
             raise SolverError("a paper portfolio lost all its wealth")
-        problem = self._desk.problem(outlook, mu, horizon, self.weights, cash)
+        problem = self._desk.problem(outlook, mu, horizon, self.weights, cash, self._invested)
         answer = self._desk.solve(problem)[0]
         self.weights = (self.weights + answer.trades) / (1 - answer.cost)
+        self._invested = self._invested or bool(answer.trades.any())
         penalty = problem.goal.penalty(problem, answer) / horizon + _carry(outlook.costs.carry, self.weights)
         return Score(answer.cost, self.weights, penalty)
 

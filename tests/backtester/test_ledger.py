@@ -104,7 +104,7 @@ def test_the_same_target_on_flat_prices_trades_once():
 def test_a_held_asset_without_a_quote_is_marked_and_not_traded():
     result = run(prices(A=[100, None, 102], B=[1, 2, 2]), EqualWeight(), rebalance="daily", initial_wealth=200)
     assert "A" not in set(result.trades.set_index("date").loc["2024-01-02":, "asset"])
-    assert result.notices[["kind", "asset"]].to_numpy().tolist() == [["trade skipped", "A"]]
+    assert result.notices[["kind", "asset"]].to_numpy().tolist() == [["trade delayed", "A"]]
     assert_allclose(result.ledger["wealth"], [200, 300, 302])
 
 
@@ -132,12 +132,11 @@ def test_an_asset_that_leaves_the_membership_is_sold(sample):
     ].iloc[:, 2].any()
 
 
-def test_a_halted_asset_is_held_fixed_and_still_counts_in_risk():
-    sigma = pd.DataFrame([[0.04, 0.04, 0], [0.04, 0.04, 0], [0, 0, 0.04]], list("ABC"), list("ABC"))
-    strategy = MeanVariance(mean={"*": 0.0}, covariance=sigma, lookback=0)
-    data = prices(A=[1, None, 1], B=[1] * 3, C=[1] * 3)
-    weights = run(data, strategy, start="2024-01-02", initial_weights={"A": 0.4, "B": 0.6}).weights
-    assert weights.iloc[0].tolist() == pytest.approx([0.4, 0.1, 0.5])
+def test_a_closed_asset_stays_in_the_problem():
+    strategy = MeanVariance(mean={"*": 0.0}, covariance=0.04 * np.eye(3), lookback=0)
+    data = prices(A=[1, None, 1, 1], B=[1] * 4, C=[1] * 4)
+    weights = run(data, strategy, start="2024-01-02", initial_weights={"A": 0.2, "B": 0.8}).weights
+    assert_allclose(weights[:2], [[0.2, 1 / 3, 1 / 3], [1 / 3] * 3])
 
 
 def test_settlement_ends_at_any_scale_and_skips_a_sale_below_its_fee():
@@ -166,8 +165,8 @@ def test_a_short_that_triples_ruins_the_fund():
 
 def test_interest_borrow_fees_and_financing_accrue():
     flat = prices(A=[1] * 253, B=[1] * 253)
-    assert run(flat, FixedWeights({}), cash_rate=0.05).summary()["total_return"] == pytest.approx(0.05)
-    ledger = run(flat, FixedWeights({"A": 2.0, "B": -0.5}), costs=b.BorrowCost(0.0252, 0.0504)).ledger
+    assert run(flat, FixedWeights({}), cash_rate=0.05).summary()["cagr"] == pytest.approx(0.05)
+    ledger = run(flat, FixedWeights({"A": 2.0, "B": -0.5}), costs=b.BorrowCost(0.036525, 0.07305)).ledger
     assert ledger[["cost_borrow", "cost_financing"]].iloc[1].tolist() == pytest.approx([50, 100])
 
 
@@ -206,7 +205,7 @@ def test_two_shorts_that_delist_together_are_paid_for_from_the_longs():
 def test_a_halt_does_not_lever_up_the_rest_of_a_long_short_target():
     data = prices(A=[1, None, 1], B=[1, 1.1, 1.1], C=[1, 1, 1])
     weights = run(data, FixedWeights({"A": 0.99, "B": 0.51, "C": -0.5}), rebalance="daily").weights.iloc[1]
-    assert weights.tolist() == pytest.approx([0.99 / 1.051, 1.5 - 0.99 / 1.051, -0.5])
+    assert weights.tolist() == pytest.approx([0.99 / 1.051, 0.51, -0.5])
 
 
 def test_a_short_that_is_not_listed_borrows_nothing():

@@ -14,7 +14,7 @@ import strategies as st
 from datafeeds import MarketData, synthetic_market
 from strategies import estimators
 
-SEEDS = range(85)
+SEEDS = range(130)
 
 
 def scenario(seed):
@@ -61,13 +61,31 @@ def scenario(seed):
         "delist_after": 4,
         "delist_haircut": 0.2,
     }
-    if seed >= 60:
+    if 60 <= seed < 95:
         signals = estimators.Signals({"fast": estimators.ExponentialMean(3), "slow": "sample"}, {"slow": 20})
         shared |= {"horizon": "auto", "mean": pick("bayes-stein", signals, estimators.Calibrated(signals))}
         kinds = (st.MeanVariance, 20), (st.TargetVolatility, 0.25), (partial(st.MinRisk, risk_aversion=20), None)
         kind, first = pick(*kinds)
         strategy = kind(first, **shared)
-    return MarketData(table, volume=market.volume), strategy, settings
+    volume = market.volume
+    if seed >= 85:
+        table, volume = on_mixed_calendars(table, volume, random)
+        days = pd.to_timedelta(random.integers(60, 158, 6), "D")
+        settings["cash_flows"] = dict(zip(table.index[0] + days, random.uniform(-1e5, 1e5, 6), strict=True))
+        settings["costs"] = pick(b.LinearCost(by_asset, 0.002), b.QuadraticCost(0.001, by_asset, 0.05))
+    return MarketData(table, volume=volume), strategy, settings
+
+
+def on_mixed_calendars(table, volume, random):
+    """One asset trades every day, one weekly, and one is halted for a while. The rest keep two sets of holidays."""
+    days = pd.date_range("2021-01-04", periods=len(table), unit="us")
+    closed = np.repeat((days.day_of_week >= 5)[:, None], 7, axis=1)
+    closed[:, :3] |= random.random((len(days), 1)) < 0.05
+    closed[:, 3] = days.day_of_week != random.integers(7)
+    closed[:, 4] |= random.random(len(days)) < 0.05
+    closed[random.integers(70, 100) : random.integers(100, 140), 5] = True
+    table = table.set_axis(days).mask(closed).assign(**{table.columns[6]: table.iloc[:, 6].ffill().bfill().to_numpy()})
+    return table, volume.set_axis(days)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -77,14 +95,23 @@ def test_money_is_conserved_and_never_overdrawn(seed):
     ledger, trades = result.ledger, result.trades
     held = result.weights.mul(ledger["wealth"], axis=0)
     moves = data.prices.ffill().pct_change().loc[ledger.index].fillna(0)
-    lost = pd.Series(0.0, ledger.index)
-    for date, asset in result.notices.query("kind == 'delisted'")[["date", "asset"]].to_numpy():
-        lost[date] += 0.2 * max(held[asset].shift()[date], 0)
-    interest = ledger["cash"].shift(fill_value=0) * ((1 + settings["cash_rate"]) ** (1 / 252) - 1)
+    lost, given_up, last = pd.Series(0.0, ledger.index), {}, data.prices.ffill()
+    for date, kind, asset in result.notices[["date", "kind", "asset"]].to_numpy():
+        if kind == "delisted":
+            value = held[asset].shift()[date]
+            lost[date] += 0.2 * max(value, 0)
+            given_up[asset] = value / last.at[date, asset], value - 0.2 * max(value, 0)
+        elif kind == "quoted again":
+            shares, proceeds = given_up.pop(asset)
+            lost[date] += proceeds - shares * last.at[date, asset]
+    years = ledger.index.to_series().diff().dt.days.fillna(0) / 365.25
+    interest = ledger["cash"].shift(fill_value=0) * ((1 + settings["cash_rate"]) ** years - 1)
     change = (held.shift(fill_value=0) * moves).sum(axis=1) - lost + interest + ledger["flow"] - ledger["cost"]
     assert_allclose(ledger["wealth"], 1e6 + change.cumsum(), atol=1e-4, rtol=0)
     assert_allclose(held.sum(axis=1) + ledger["cash"], ledger["wealth"], rtol=1e-12)
     assert ledger["cash"].min() >= 0 and not result.ruined
+    unpaid = (result.notices["kind"] == "cash flow left out").any()
+    assert unpaid or ledger["flow"].sum() == pytest.approx(sum((settings["cash_flows"] or {}).values()))
     assert not trades.duplicated(["date", "asset"]).any()
     assert all(pd.notna(data.prices.at[date, asset]) for date, asset in trades[["date", "asset"]].to_numpy())
     assert "solve failed" not in set(result.notices["kind"])

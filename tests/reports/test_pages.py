@@ -58,7 +58,7 @@ def test_a_tear_sheet_shows_the_results_figures_wide_narrow_and_on_paper(browser
             for size in (1, width):
                 page.set_viewport_size({"width": size, "height": 900})
                 page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
-            assert page.locator(".chart").count() == len(charts) == 11 and page.pdf().startswith(b"%PDF")
+            assert page.locator(".chart").count() == len(charts) == 13 and page.pdf().startswith(b"%PDF")
     assert charts["Growth of 1,000,000"].data[0].y[-1] == pytest.approx(result.ledger["wealth"].iloc[-1], rel=1e-4)
     assert min(charts["Drawdown"].data[0].y) == pytest.approx(result.summary()["max_drawdown"], rel=1e-4)
     paid = {trace.name: trace.y[-1] for trace in charts["Cumulative cost"].data}

@@ -1,0 +1,116 @@
+"""Deposits and withdrawals, and the trades that invest or pay for them."""
+
+import numpy as np
+import pandas as pd
+
+from backtester.engine.broker import Broker
+from backtester.engine.ledger import Execution, Ledger
+from backtester.orders import TargetWeights, Trades
+
+WORTHWHILE = 0.02
+"""Spare cash is invested once the fixed fees would take no more than this share of it."""
+_PATIENCE = pd.Timedelta(days=7)  # longer than a market's holidays
+
+
+class Treasury:
+    """Books flows, and spreads the cash that no order dealt with over the holdings, in their proportions."""
+
+    def __init__(self, ledger: Ledger, broker: Broker, has_limits: bool) -> None:
+        self._ledger, self._broker, self._has_limits = ledger, broker, has_limits
+        self.withdrawals: list[tuple[pd.Timestamp, float]] = []
+        """Those that wait for a market to open, with the dates on which they were due."""
+        self.proportions: np.ndarray | None = None
+        """The weights to restore at the end of this bar, unless an order comes first."""
+        self._owed = np.zeros(len(ledger.holdings))  # purchases put off as too small for their fees
+
+    def receive(self, date: pd.Timestamp, amount: float) -> None:
+        """A deposit is booked at once, and a withdrawal as soon as it can be paid."""
+        if amount < 0 and (self.withdrawals or self._must_wait(date, -amount)):
+            self.withdrawals.append((date, -amount))
+            self._ledger.note("withdrawal delayed", f"{-amount:,.2f} waits for a market to open")
+        else:
+            self._book(amount)
+
+    def pay_withdrawals(self) -> None:
+        """Pay those that have waited, in their order, as far as today's markets allow."""
+        while self.withdrawals and not self._ledger.ruined and not self._must_wait(*self.withdrawals[0]):
+            self._book(-self.withdrawals.pop(0)[1])
+
+    def after_cash_moved(self, had_cash: bool) -> None:
+        """A position was closed or restored against cash. If that overdrew it, sell the others to make up."""
+        ledger = self._ledger
+        if self.proportions is not None or (had_cash and ledger.cash < 0):
+            self.proportions = ledger.holdings / (ledger.wealth - min(ledger.cash, 0.0))
+
+    def after_order(self) -> None:
+        """The strategy has dealt with all the cash that there is."""
+        if self.proportions is not None or self._owed.any():
+            self.proportions, self._owed = None, np.zeros(len(self._owed))
+
+    def fund(self, is_last_bar: bool) -> Execution | None:
+        """Restore the proportions. The last bar only sells what it must."""
+        ledger, proportions, self.proportions = self._ledger, self.proportions, None
+        if proportions is None:
+            return None
+        reason, done = "funding" if ledger.invested else "initial", None
+        if ledger.cash < 0 and proportions.sum() <= 1 + 1e-12:  # overdrawn, and not by choice
+            done, self._owed = ledger.execute(TargetWeights(proportions), "funding"), np.zeros(len(proportions))
+            if ledger.cash < 0:
+                ledger.ruin("the assets that could be sold did not cover the cash that was due")
+        elif not is_last_bar and (order := self._worthwhile(proportions)) is not None:
+            done = self._broker.submit(order, reason)
+        if done is not None and self._has_limits:
+            ledger.note("funded outside the mandate", "cash was spread over the holdings, whatever the limits")
+        return done
+
+    def _must_wait(self, due: pd.Timestamp, amount: float) -> bool:
+        """It waits out a weekend or a holiday. Past that, it is paid from what is open, if that is enough."""
+        ledger, tape = self._ledger, self._ledger.tape
+        closed = tape.closed(ledger.bar)
+        if closed is None or amount <= ledger.cash or not (held := closed & (ledger.holdings != 0)).any():
+            return False
+        today = tape.dates[ledger.bar]
+        recent = tape.quoted[tape.dates.searchsorted(today - _PATIENCE) : ledger.bar].any(axis=0)
+        opens_soon = today - due < _PATIENCE and (held & recent & ~tape.slow[ledger.bar]).any()
+        return bool(opens_soon) or not ledger.can_raise(amount)
+
+    def _book(self, amount: float) -> None:
+        ledger = self._ledger
+        if -amount >= ledger.wealth:
+            return ledger.ruin(f"a withdrawal of {-amount:,.2f} was due from a wealth of {ledger.wealth:,.2f}")
+        if self.proportions is None and (intended := self.intended_weights()).any():
+            self.proportions = intended
+        return ledger.deposit(amount)
+
+    def intended_weights(self) -> np.ndarray:
+        """The weights once all that is pending has been done."""
+        ledger, rest = self._ledger, self._broker.remainder
+        if rest is None and not self._owed.any():
+            return ledger.holdings / ledger.wealth
+        positions = ledger.holdings + self._broker.outstanding()
+        cash = rest.cash if rest is not None else max(ledger.cash - float(self._owed.sum()), min(ledger.cash, 0.0))
+        positions = np.where(positions >= 0, np.maximum(positions + self._owed, 0.0), positions + self._owed)
+        positions *= ledger.tape.listed[ledger.bar]
+        return positions / (float(positions.sum()) + cash)
+
+    def _worthwhile(self, proportions: np.ndarray) -> TargetWeights | Trades | None:
+        """The order to restore the proportions, or as much of it as is worth its fixed fees.
+
+        A small sum goes to the few assets that are owed most, and the others get their turn later.
+        """
+        ledger, outstanding = self._ledger, self._broker.outstanding()
+        wanted = proportions * ledger.wealth - ledger.holdings - outstanding
+        fees = ledger.costs.at(ledger.bar, ledger.wealth).rate(0.0)[0] * ledger.wealth * (wanted != 0)
+        amount = float(wanted.sum())
+        if fees.sum() <= WORTHWHILE * max(abs(amount), wanted[proportions > 0].sum()):
+            self._owed = np.zeros(len(wanted))
+            return TargetWeights(proportions)
+        self._owed, order = wanted, np.argsort(-wanted, kind="stable")
+        chosen = order[(np.cumsum(fees[order]) <= WORTHWHILE * amount) & (wanted[order] > 0)]
+        if not len(chosen) or (proportions < 0).any() or self._broker.remainder is not None:
+            ledger.note("flow held in cash", f"{abs(amount):,.2f} is not yet worth the fees of trading it")
+            return None
+        purchases = np.zeros(len(wanted))
+        purchases[chosen] = wanted[chosen] * amount / wanted[chosen].sum()
+        self._owed, left = wanted - purchases, (ledger.cash - amount) / ledger.wealth
+        return Trades(purchases / ledger.wealth, 0.0 if abs(left) < 1e-12 else left)
