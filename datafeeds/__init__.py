@@ -5,11 +5,16 @@ from datafeeds.load import load_prices
 from datafeeds.market import MarketData
 from datafeeds.sample import sample_market, synthetic_market
 from datafeeds.side import load_by_asset, load_rates, load_table
+from datafeeds.statements.fills import load_fills
+from datafeeds.statements.holdings import Holdings, load_holdings
 
 __all__ = [
     "DataError",
+    "Holdings",
     "MarketData",
     "load_by_asset",
+    "load_fills",
+    "load_holdings",
     "load_prices",
     "load_rates",
     "load_table",

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from backtester import formats
+from backtester.cli.check import check
 from backtester.cli.console import show_facts, show_table, show_warnings
 from backtester.cli.frontier import load_frontier
 from backtester.cli.grammar import number
@@ -19,11 +20,12 @@ from backtester.storage import REPORT, StoredFolder, check_destination, is_our_p
 from backtester.sweeps.comparison import Comparison
 from backtester.sweeps.sweep import sweep
 from backtester.trading import trade_list
-from datafeeds.errors import listing
 from reports.findings import findings
 from reports.forecasts import forecast_warnings
 from reports.standings import CHOICE_COLUMNS, SCENARIO_COLUMNS, choice_rows, scenario_rows, standings, used
 from reports.writing import render, write_report
+
+__all__ = ["check", "compare", "demo", "report", "run_one", "trade"]
 
 _DEMO = {
     "title": "How often should we rebalance?",
@@ -135,18 +137,3 @@ def trade(prices: str | None, out: Path, cash: str | None, options: Mapping[str,
     show_facts(facts | {"Expected cost": formats.decimal(found.cost), "Cash left": formats.decimal(found.cash_after)})
     show_warnings(found.warnings)
     print(f"\nOrders: {file.resolve()}")
-
-
-def check(source: str, options: Mapping[str, Any]) -> None:
-    data = Setup(source, options).data
-    beside = [name for name in ("volume", "close", "benchmark", "membership") if getattr(data, name) is not None]
-    first, last = data.prices.iloc[:, 0].dropna().iloc[:1], data.prices.iloc[:, 0].dropna().iloc[-1:]
-    ends = " to ".join(f"{value:.10g}" for value in (*first, *last))
-    facts = {name.capitalize(): text for name, text in data.source.items()}
-    facts |= {
-        "Assets": f"{len(data.assets)}: {listing(data.assets, 10)}",
-        "Also has": listing(beside) or "nothing else",
-    }
-    facts |= {"Span": f"{formats.day(data.dates[0])} to {formats.day(data.dates[-1])}, {len(data.dates):,} bars"}
-    show_facts(facts | {"Bars a year": f"{data.bars_per_year:.4g}", "First asset": f"{data.assets[0]}, from {ends}"})
-    print("\n" + ("\n".join(f"- {warning}" for warning in data.warnings) or "Nothing looks wrong."))

@@ -1,24 +1,16 @@
 """A file of holdings: shares, values or weights by asset, and perhaps a row for cash."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from backtester.cli.console import show_warnings
 from backtester.errors import ConfigError
 from backtester.parameters import align
 from backtester.trading import quoted_prices
-from datafeeds import MarketData, load_by_asset
-from datafeeds.errors import listing
-from datafeeds.reading.names import key
-
-_COLUMNS = {
-    "shares": "shares quantity qty units position stuck anzahl",
-    "value": "value currentvalue marketvalue mktvalue mv wert",
-    "weight": "weight weights allocation gewicht",
-}
+from datafeeds import MarketData, load_holdings
 
 
 @dataclass(frozen=True)
@@ -63,15 +55,11 @@ class Holdings:
 
 
 def read_holdings(file: str, reading: Mapping[str, str | None]) -> Holdings:
-    table = load_by_asset(file, **reading).select_dtypes("number")
-    found = {unit: column for unit, known in _COLUMNS.items() for column in table if key(column) in known.split()}
-    if not found:
-        raise ConfigError(f"{file} needs a column of numbers named {listing(_COLUMNS)}, under a header row.")
-    unit = next(iter(found))
-    is_cash = np.array([re.fullmatch(r"(?i)cash(\s.*)?", name) is not None for name in table.index], dtype=bool)
-    # Beside share counts, a statement gives the cash under its values.
-    cash = table.loc[is_cash, found.get("value", found[unit])].fillna(table.loc[is_cash, found[unit]])
-    amounts = table.loc[~is_cash, found[unit]]
-    if amounts.isna().any():
-        raise ConfigError(f"{file} has no {found[unit]} for {listing(amounts.index[amounts.isna()])}.")
-    return Holdings(unit, amounts, float(cash.sum()) if len(cash) else None)
+    """The shares in a file, or else its values, or else its weights. Prints what was left out."""
+    held = load_holdings(file, **reading)
+    show_warnings(f"holdings: {warning}" for warning in held.warnings)
+    if held.shares is not None:
+        return Holdings("shares", held.shares, held.cash)
+    if held.values is not None:
+        return Holdings("value", held.values, held.cash)
+    return Holdings("weight", held.weights, held.cash_weight)

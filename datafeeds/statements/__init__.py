@@ -1,0 +1,1 @@
+"""Brokers' and funds' exports: what is held, and what was traded."""
