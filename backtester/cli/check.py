@@ -24,7 +24,14 @@ def check(source: str, options: Mapping[str, Any]) -> None:
         kinds = kinds_in(source, **reading)
     readers: dict[str, Callable[..., Findings]] = {"holdings": _holdings, "fills": _fills}
     if kinds:
-        _show(*readers[kinds[0]](source, reading))
+        try:
+            found = readers[kinds[0]](source, reading)
+        except DataError as error:
+            try:  # prices may have a column of shares or fees too
+                found = _prices(setup.data)
+            except DataError:
+                raise error from None
+        _show(*found)
         for kind in kinds[1:]:
             print()
             try:

@@ -16,7 +16,7 @@ _ROLES = {
     "shares": "filledqty filledquantity executedquantity execqty lastqty shares quantity qty units position stuck "
     "anzahl sharesheld unitsheld quantityheld noofshares numberofshares sharequantity currentquantity sharesparvalue "
     "stucke stuckzahl stucknominal menge bestand aantal quantite qte cantidad titulos quantita quantidade antal "
-    "liczba nominal 数量 持仓数量 成交数量 保有数量 株数 количество",
+    "liczba nominal 数量 持仓数量 成交数量 保有数量 株数 количество stucknom stk nominale antalandelar",
     "value": "value currentvalue marketvalue mktvalue mv wert mktval totalvalue positionvalue holdingvalue curval "
     "marktwert kurswert waarde valeur valorisation valor valore controvalore marknadsvarde 市值 評価額 стоимость",
     "weight": "weight weights allocation gewicht weighting gewichtung poids peso percentofaccount ofacct ofaccount "
@@ -24,7 +24,7 @@ _ROLES = {
     "price": "fillprice executionprice execprice tradeprice tprice avgfillprice averagefillprice executedprice fillpx "
     "ausfuhrungskurs price shareprice priceshare pricepershare unitprice lastprice closeprice currentprice markprice "
     "marketprice last close nav avgprice averageprice avgpx kurs schlusskurs preis koers slotkoers cours prix precio "
-    "prezzo preco 成交价格 成交均价 約定単価 цена",
+    "prezzo preco 成交价格 成交均价 約定単価 цена aktkurs aktuellerkurs",
     "arrival": "arrivalprice arrival arrivalpx arrivalmid decisionprice",
     "cost": "costshare costpershare unitcost costprice costbasispershare costbasisprice averagecostbasis averagecost "
     "avgcost purchaseprice pricepaid openprice einstandskurs kaufkurs pru cost",
@@ -36,7 +36,8 @@ _ROLES = {
     "side": "buysell side action bs transactiontype transcode transaction direction longshort activity activitytype "
     "tradetype transaktion transaktionsart kaufverkauf sens operation operacion operazione type typ tipo "
     "买卖方向 売買区分",
-    "amount": "principalamount principal grossamount proceeds trademoney amount netamount betrag montant importe bedrag",
+    "amount": "principalamount principal grossamount proceeds trademoney amount netamount betrag montant "
+    "importe bedrag",
     "class": "assetclass assetcategory securitytype assettype sectype instrumenttype anlageklasse",
     "currency": "currency currencyprimary ccy wahrung devise divisa valuta",
     "level": "datadiscriminator levelofdetail",
@@ -48,7 +49,7 @@ _FEE = re.compile(
     r"commis|comis|^comm$|fees?$|^fees|brokerage|charges|stampduty|^tax(es)?$|transactiontax|levy|kosten|gebuhr|"
     r"provision|spesen|frais|courtage|transactioncost|costes|costi|手续费|佣金|印花税|手数料"
 )
-_NOT_FEE = re.compile(r"currency|ccy|rate|netof|after|incl|einstand|pershare")
+_NOT_FEE = re.compile(r"currency$|ccy|rate|netof|after|incl|einstand|pershare")
 
 
 @lru_cache(maxsize=4096)

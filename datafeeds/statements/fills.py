@@ -48,10 +48,11 @@ def load_fills(
 
 
 def _fills(part: Section, said: list[str]) -> pd.DataFrame:
-    assets, shares, price, fee = part.labels(), part.numbers("shares"), part.numbers("price"), _fees(part)
-    amount = part.numbers("amount" if part.has("amount") else "value", needed=False)
     actions = _actions(part)
     sides = np.array([words.side(action) for action in actions])
+    _forget_quantities(part, [i for i, action in enumerate(actions) if action and sides.any() and not sides[i]])
+    assets, shares, price, fee = part.labels(), part.numbers("shares"), part.numbers("price"), _fees(part)
+    amount = part.numbers("amount" if part.has("amount") else "value", needed=False)
     totals = named_totals(part) & ~(price > 0)
     totals[list(part.totals)] = True
     reasons = _reasons(part, assets, actions, sides, shares)
@@ -76,12 +77,19 @@ def _fills(part: Section, said: list[str]) -> pd.DataFrame:
         for row in np.flatnonzero(totals & ~np.isnan(amount)):
             since = np.arange(len(totals)) > max(np.flatnonzero(totals[:row]), default=-1)
             difference = gap(amount[row], amount, [~totals, ~totals & since & (np.arange(len(totals)) < row)])
-            check_total(part, row, difference, amount[row], 0.005 * len(totals), said)
+            check_total(part, int(row), difference, amount[row], 0.005 * len(totals), said)
     if len(currencies := set(np.array(part.text("currency"))[kept]) - {""}) > 1:
         said.append(f"The trades are in {listing(sorted(currencies))}; prices and fees were not converted.")
     columns = {"date": dates, "asset": assets, "shares": shares, "price": np.abs(price), "fee": fee}
     fills = pd.DataFrame(columns | {"arrival": part.numbers("arrival")})[kept]
     return fills[::-1] if len(fills) and fills.date.iloc[0] > fills.date.iloc[-1] else fills
+
+
+def _forget_quantities(part: Section, rows: list[int]) -> None:
+    """Rows that are no trades may hold anything there, such as the ratio of a split."""
+    columns = {*part.positions("shares"), *part.positions("price")}
+    for row in rows:
+        part.rows[row] = ["" if i in columns else cell for i, cell in enumerate(part.rows[row])]
 
 
 def _actions(part: Section) -> list[str]:

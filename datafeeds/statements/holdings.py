@@ -107,7 +107,9 @@ def _added_up(rows: pd.DataFrame, facts: dict[str, str], said: list[str]) -> Hol
     held, cash = rows[(rows.kind == "asset") & ~rows.repeats], rows[rows.kind == "cash"]
     sums: dict[str, pd.Series] = {}
     for unit in AMOUNTS:
-        if held[unit].notna().all() and rows[unit].notna().any():
+        if held[unit].notna().all() and (
+            rows[unit].notna().any() or (held.empty and unit == "shares" and rows.value.notna().any())
+        ):
             sums[unit] = held.groupby("asset", sort=False)[unit].sum().rename(unit)
         elif held[unit].notna().any():
             said.append(f"The {unit} column was left out, because {listing(held.asset[held[unit].isna()])} has none.")

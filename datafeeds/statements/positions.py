@@ -106,6 +106,8 @@ def _is_cash(row: dict, kind: str, unit: str, cash_names: set[str]) -> bool:
     asset, name, shares = row["asset"], row["name"], row["shares"]
     at_par = row["price"] == 1 or abs(row["value"] - shares) <= 0.005 * abs(shares)
     uncounted = np.isnan(shares) or shares == 0
+    if words.CURRENCY.fullmatch(asset) and words.CURRENCY_NAME.fullmatch(name):
+        return True
     if not at_par and not uncounted and (row["price"] > 0 or (abs(row["value"]) > 0 and shares != 1)):
         return kind.casefold() == "cash"
     described = bool(words.SWEEP.search(f"{name} {kind}") or words.CASH.fullmatch(name))
@@ -132,12 +134,20 @@ def _repeated_as_lots(rows: pd.DataFrame) -> pd.Series:
     return repeats
 
 
+def _may_be_asset(part: Section, rows: pd.DataFrame, row: int) -> bool:
+    """Whether a supposed total could be a holding, such as the company Total or the fund Total Bond Market."""
+    name = rows.asset[row]
+    if row in part.totals or not name or (part.has("shares") and np.isnan(rows.shares[row])):
+        return False
+    return not words.SURELY_TOTAL.fullmatch(name) or (name.casefold() == "total" and not part.has("value", "weight"))
+
+
 def _check_totals(part: Section, rows: pd.DataFrame, said: list[str]) -> None:
     """A total may cover the rows since any earlier total, with the cash or without it."""
     order = np.arange(len(rows))
-    counted = (rows.kind.isin(["asset", "cash", "other"]) & ~rows.repeats).to_numpy()
     totals = order[rows.kind == "total"]
     for i in totals:
+        counted = (rows.kind.isin(["asset", "cash", "other"]) & ~rows.repeats).to_numpy()
         unit = next((unit for unit in ("value", "weight", "shares") if pd.notna(rows[unit][i])), None)
         spans = [counted & (order > start) & (order < i) for start in (-1, *totals[totals < i])] + [counted]
         currencies = set(rows.currency[counted & (order < i)]) | {rows.currency[i]}
@@ -150,7 +160,7 @@ def _check_totals(part: Section, rows: pd.DataFrame, said: list[str]) -> None:
         rounding = counted.sum() * (5e-4 if unit == "weight" else 0.5 if whole else 0.005)
         if abs(difference) > rounding and len(currencies - {""}) > 1:
             said.append(f"The total in {part.place(i)} was not checked, because its rows are in other currencies.")
-        elif abs(difference) > rounding and rows.asset[i].casefold() == "total" and not part.has("value", "weight"):
+        elif abs(difference) > rounding and _may_be_asset(part, rows, i):
             rows.loc[i, "kind"] = "asset"
             said.append(f"{part.place(i)} is not the sum of the others, so {rows.asset[i]} was read as an asset.")
         elif check_total(part, i, difference, stated, rounding, said):

@@ -16,6 +16,7 @@ from datafeeds.reading.options import Options
 from datafeeds.reading.plain import plain_table, texts
 from datafeeds.reading.sheets import Sheet
 from datafeeds.statements.columns import meaning
+from datafeeds.statements.words import CASH, HEADING, NOTE, TICKER, TOTAL
 
 AMOUNTS = ("shares", "value", "weight")
 _NUMERIC = (*AMOUNTS, "price", "arrival", "cost", "basis", "amount", "fee")
@@ -202,8 +203,10 @@ def _stacked(rows: list[list[str]], sheet: Sheet, options: Options) -> list[Sect
         if found:
             is_header = (has_amounts and len(roles) > 1) or (is_apart and len(filled) > 1 and len(roles) > 1)
         else:
-            is_header = has_amounts and len(row) > 1
-        if is_header and (not has_numbers or len(roles) > 2):
+            is_header = has_amounts and (len(row) > 1 or line == 1)
+        if found and filled and len(filled) < 3 and _is_note(filled[0]):
+            titles += filled
+        elif is_header and (not has_numbers or len(roles) > 2):
             found.append(Section(sheet, options, " ".join(titles), row))
             titles = []
         elif found and (len(filled) > 1 or (filled and not is_apart and _is_bare_entry(found[-1], row))):
@@ -215,6 +218,10 @@ def _stacked(rows: list[list[str]], sheet: Sheet, options: Options) -> list[Sect
     return found
 
 
+def _is_note(label: str) -> bool:
+    return bool(NOTE.fullmatch(label)) and not any(kind.fullmatch(label) for kind in (TOTAL, CASH, TICKER))
+
+
 def _is_bare_entry(part: Section, row: list[str]) -> bool:
     """Whether a lone cell is a ticker whose amount is missing, rather than a heading."""
-    return bool(part.rows) and re.fullmatch(r"[A-Z][A-Z0-9.]{0,4}", row[-1]) is not None
+    return bool(part.rows and re.fullmatch(r"[A-Z][A-Z0-9.]{0,4}", row[-1])) and not HEADING.fullmatch(row[-1])

@@ -3,9 +3,16 @@
 import re
 
 TOTAL = re.compile(
-    r"(?i)(\S+ ){0,3}(sub-?)?(totals?|sum|summe|gesamt(summe|wert)?|totale|totaal|合计|合計|итого)( ?\(.*\))?:?"
+    r"(?i)(\S+ ){0,3}(sub-?)?(totals?|sum|summe|gesamt(summe|wert)?|depotwert|totale|totaal|合计|合計|итого)( ?\(.*\))?:?"
     r"|(sub-?)?(totals?|summe|totale|totaal) .*"
 )
+SURELY_TOTAL = re.compile(
+    r"(?i)((account|grand|portfolio|positions?) )?(sub-?)?\w+:?"
+    r"|totals? (account|portfolio|value|market value|assets|holdings|positions|investments)( value)?:?"
+)
+NOTE = re.compile(r"(?i)#.*|.*:( .*)?|sources?|notes?|disclaimer|quelle|(generated|exported|downloaded|as of)\b.*")
+HEADING = re.compile(r"ETFS?|BONDS|FUNDS|STOCK|OTHER|TOTAL")
+CURRENCY_NAME = re.compile(r"(?i)(\S+ ){0,2}(dollars?|euros?|pounds?|sterling|yen|francs?|kron[ae]r?|yuan|rupees?)")
 CASH = re.compile(
     r"(?i)\W*((\w+ ){0,2}cash([\s_&:(,].*)?|cash\W*|pending activity|unsettled .*|margin (debit|balance|loan|credit).*|"
     r"(debit|credit) balance|accrued (interest|income|dividends?)|(net )?other assets.*|u\.?s\.? dollars?|"
@@ -46,4 +53,7 @@ def side(text: str) -> int:
     if re.search(r"(?i)cancel|storno|(short|long).term", text[:20]):
         return 0
     found = [(match.start(), sign) for sign, words in ((1, _BUYS), (-1, _SELLS)) if (match := words.search(text))]
-    return min(found)[1] if found else 0
+    event = NOT_A_TRADE.search(text)
+    if not found or (event and event.start() < min(found)[0] and "reinvest" not in text.casefold()):
+        return 0  # as in "Transfer of Best Buy"
+    return min(found)[1]

@@ -22,7 +22,7 @@ Account Total,,,,587
 TRADES = """Date,Action,Symbol,Quantity,Price,Commission,Fees
 2024-03-05,YOU SOLD SOME CO,AAA,3,11,1,0.5
 2024-03-04,Dividend,AAA,,,,
-2024-03-02,Transfer in,BBB,9,5,,
+2024-03-02,Transfer of Best Buy,BBB,9S,5,,
 2024-03-01,Buy to Cover,BBB,2,5,-1,
 """
 
@@ -64,6 +64,13 @@ def test_plain_tables_of_holdings(file, text, unit, cash):
     assert (getattr(held, unit).to_dict(), held.cash) == ({"AAA": 1.5, "BBB": 2}, cash)
 
 
+def test_funds_named_total_are_assets(file):
+    held = load_holdings(
+        file("Fund,Value\nTotal Bond Market,100\nTotal Stock Market,200\nTotal,300\nSource: me,2024\n")
+    )
+    assert held.values.to_dict() == {"Total Bond Market": 100, "Total Stock Market": 200}
+
+
 def test_a_frame_of_lots_is_added_up():
     lots = pd.DataFrame(
         {"asset": "A", "date": pd.to_datetime(["2020-01-02", "2021-01-04"]), "shares": [1.125, 2], "cost": 5.0}
@@ -81,7 +88,7 @@ def test_lots_under_their_position_are_not_counted_twice(file):
 def test_fills_are_signed_and_other_events_are_counted(file):
     fills = load_fills(file(TRADES))
     assert fills.drop(columns="date").to_numpy().tolist() == [["BBB", 2, 5, 1], ["AAA", -3, 11, 1.5]]
-    assert "1 Dividend, 1 Transfer in" in fills.attrs["warnings"][0]
+    assert "1 Dividend, 1 Transfer of Best" in fills.attrs["warnings"][0]
     with pytest.raises(DataError, match="lists transactions"):
         load_holdings(file(TRADES))
 
