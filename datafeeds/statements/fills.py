@@ -108,7 +108,7 @@ def _reasons(part: Section, assets: list[str], actions: list[str], sides: np.nda
     levels = [level.casefold() for level in part.text("level")]
     # An order may be followed by its executions, and by the lots that it closed.
     finest = next((level for level in ("execution", "trade", "order") if level in levels), "")
-    names, classes, states, reasons = part.text("name"), part.text("class"), part.text("status"), []
+    names, classes, states, reasons = part.descriptions(), part.text("class"), part.text("status"), []
     for i, action in enumerate(actions):
         if finest and levels[i] != finest:
             reason = f"{levels[i] or 'summary'} detail"

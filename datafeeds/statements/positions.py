@@ -12,7 +12,7 @@ from datafeeds.statements.totals import check_total, gap, named_totals
 
 def positions_of(part: Section, said: list[str]) -> pd.DataFrame:
     """A row for each row of the table. `kind` is asset, cash, total, checked (a total that matches) or other."""
-    rows = pd.DataFrame({"asset": part.labels(), "name": part.text("name"), "currency": part.text("currency")})
+    rows = pd.DataFrame({"asset": part.labels(), "name": part.descriptions(), "currency": part.text("currency")})
     for role in (*AMOUNTS, "price", "cost", "basis"):
         # Only the column that says how much is held may refuse the file.
         is_main = role in AMOUNTS and not rows.iloc[:, 3:].notna().any(axis=None)
@@ -74,6 +74,8 @@ def _kinds(part: Section, rows: pd.DataFrame, said: list[str]) -> list[str]:
         is_empty = all(np.isnan(row[amount]) for amount in AMOUNTS)
         is_priced = row["price"] > 0 and abs(row["shares"]) > 0
         is_company = (asset == "TOTAL" and i < len(rows) - 1 and not np.isnan(row[unit])) or is_priced
+        if totals[i] and i > 1 and np.isclose(rows.shares[:i].sum(), row["shares"]):
+            is_company = False  # a spreadsheet sums every column, even the prices
         if i in part.totals or (totals[i] and not is_company):
             kind = "total"
         elif is_empty:

@@ -21,6 +21,7 @@ from datafeeds.statements.words import CASH, HEADING, NOTE, TICKER, TOTAL
 AMOUNTS = ("shares", "value", "weight")
 _NUMERIC = (*AMOUNTS, "price", "arrival", "cost", "basis", "amount", "fee")
 _TAGS = ("Header", "Data", "Total", "SubTotal", "Notes")
+_UNIT = re.compile(r"\W+|\W*(USD|EUR|GBP|CHF|[a-z]+)\W*")
 _SLASHED = re.compile(r"\b\d\d?/\d\d?/\d{4}\b")
 
 
@@ -64,6 +65,11 @@ class Section:
         cells = ((column[row] for column in columns) for row in range(len(self.rows)))
         return [next((c for c in row if c.strip("-–— ") not in ("", "N/A", "n/a")), "") for row in cells]
 
+    def descriptions(self) -> list[str]:
+        """In each row, the longest of its names."""
+        columns = [self.cells(i) for i in self.positions("name")]
+        return [max((column[row] for column in columns), key=len, default="") for row in range(len(self.rows))]
+
     def labels(self) -> list[str]:
         """What each row is about: its symbol, or else its name, or else a first column of unknown meaning."""
         pairs = zip(self.text("asset"), self.text("name"), strict=True)
@@ -87,7 +93,7 @@ class Section:
 
         # Only columns of amounts have a say in the decimal mark.
         columns = [
-            pa.array([cell or None if meaning(name)[0] in _NUMERIC else None for cell in self.cells(i)], pa.string())
+            pa.array([_amount(cell) if meaning(name)[0] in _NUMERIC else None for cell in self.cells(i)], pa.string())
             for i, name in enumerate(self.header)
         ]
         return Numbers(columns, self.sheet.separator, self.options.decimal, place)
@@ -157,6 +163,11 @@ def plain_section(sheets: list[Sheet], options: Options) -> Section:
     return Section(table.sheet, options, "", table.header, rows, list(range(1, len(rows) + 1)))
 
 
+def _amount(cell: str) -> str | None:
+    """The label of a total may stand in a column of numbers."""
+    return None if not cell or TOTAL.fullmatch(cell) else cell
+
+
 def _frame_rows(sheet: Sheet) -> Iterator[tuple[object, ...]]:
     return zip(*(column.to_pylist() for column in sheet.body(0)), strict=True)
 
@@ -210,7 +221,8 @@ def _stacked(rows: list[list[str]], sheet: Sheet, options: Options) -> list[Sect
             found.append(Section(sheet, options, " ".join(titles), row))
             titles = []
         elif found and (len(filled) > 1 or (filled and not is_apart and _is_bare_entry(found[-1], row))):
-            if has_numbers or not is_apart:
+            is_units = not found[-1].rows and all(_UNIT.fullmatch(cell) for cell in filled)
+            if has_numbers or not (is_apart or is_units):
                 found[-1].rows.append(row)
                 found[-1].lines.append(line)
         else:

@@ -1,9 +1,11 @@
 """What the words in the rows of a statement mean: totals, cash, derivatives and sides."""
 
 import re
+import unicodedata
 
 TOTAL = re.compile(
-    r"(?i)(\S+ ){0,3}(sub-?)?(totals?|sum|summe|gesamt(summe|wert)?|depotwert|totale|totaal|合计|合計|итого)( ?\(.*\))?:?"
+    r"(?i)(\S+ ){0,3}(sub-?)?(totals?|sum|summe|gesamt(summe|wert)?|depotwert|"
+    r"totale|totaal|合计|合計|итого)( ?\(.*\))?:?"
     r"|(sub-?)?(totals?|summe|totale|totaal) .*"
 )
 SURELY_TOTAL = re.compile(
@@ -49,7 +51,7 @@ def is_contract(asset: str, name: str, kind: str) -> bool:
 
 def side(text: str) -> int:
     """1 for a purchase, -1 for a sale, and 0 for anything else. The first such word counts, as in "Buy short ETF"."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text)
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", unicodedata.normalize("NFKC", text))
     if re.search(r"(?i)cancel|storno|(short|long).term", text[:20]):
         return 0
     found = [(match.start(), sign) for sign, words in ((1, _BUYS), (-1, _SELLS)) if (match := words.search(text))]

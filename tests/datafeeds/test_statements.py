@@ -56,6 +56,7 @@ def test_rows_that_miss_the_stated_total_are_refused(file):
         ('"shares"\n"AAA",1.5\n"BBB",2\n', "shares", None),
         ('"ticker","shares"\n"1","AAA",1.5\n"2","BBB",2\n', "shares", None),
         ("Wertpapier;Stück\nAAA;1,5\nBBB;2\nSumme;3,5\n", "shares", None),
+        ("ticker,shares,price\n,units,$\nAAA,1.5,4\nBBB,2,5\nTotal,3.5,9\n", "shares", None),
         ("Ticker,Weight (%)\nAAA,150\nBBB,200\n", "weights", None),
     ],
 )
