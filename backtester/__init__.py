@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from backtester.packages import check_packages
+
 if TYPE_CHECKING:
     from backtester._api import *  # noqa: F403
 else:
@@ -11,6 +13,7 @@ else:
         # The command line lives in this package, and must not load NumPy to print its help.
         if name not in __all__:
             raise AttributeError(f"module 'backtester' has no attribute {name!r}")
+        check_packages()
         return getattr(import_module("backtester._api"), name)
 
     def __dir__() -> list[str]:

@@ -5,6 +5,7 @@ import datetime
 import hashlib
 import inspect
 import math
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
@@ -12,10 +13,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from backtester.packages import is_ours
 from datafeeds.market import fingerprint
 
 OPAQUE = "cannot be described"
-_OUR_PACKAGES = ("backtester", "datafeeds", "strategies")
 _LONGEST_LISTED = 20_000
 
 
@@ -29,9 +30,12 @@ class Component:
     spec_name: ClassVar[str] = ""
     shorthand: ClassVar[tuple[str, ...]] = ()
     registry: ClassVar[dict[str, type]]
+    _imported_source: ClassVar[str]
 
     def __init_subclass__(cls, name: str = "") -> None:
         cls.spec_name = name
+        if not is_ours(cls.__module__):
+            cls._imported_source = _file_digest(cls)
         if Component in cls.__bases__:
             cls.registry = {}
         if name:
@@ -107,13 +111,24 @@ def _describe_object(value: Any, depth: int) -> dict[str, Any]:
     fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
     state = {**getattr(value, "__dict__", {}), **{field.name: getattr(value, field.name) for field in fields}}
     description = {"type": getattr(kind, "spec_name", "") or kind.__qualname__, **describe(state, depth + 1)}
-    if kind.__module__.partition(".")[0] not in _OUR_PACKAGES:
+    if not is_ours(kind.__module__):
         description["code"] = _source_digest(kind)
     return description
 
 
 def _source_digest(kind: type) -> str:
-    """A user's class is configuration too: an edit to its file must not pass for the same run."""
+    """A user's class is configuration too: an edit to its file, or a parent's, must not pass for the same run."""
+    digests = []
+    for base in kind.__mro__:
+        if base is kind or not (is_ours(base.__module__) or base.__module__ in sys.stdlib_module_names):
+            # A file that was edited since its import no longer says what runs. A Dask worker has no file at all.
+            now = _file_digest(base)
+            imported = vars(base).get("_imported_source", now)
+            digests += [imported] if now == OPAQUE else [imported, now]
+    return OPAQUE if OPAQUE in digests else " ".join(dict.fromkeys(digests))
+
+
+def _file_digest(kind: type) -> str:
     try:
         return hashlib.sha256(Path(inspect.getfile(kind)).read_bytes()).hexdigest()
     except (OSError, TypeError):

@@ -1,5 +1,6 @@
 """How figures are named and written for people."""
 
+import codecs
 import math
 from collections.abc import Callable
 from typing import Any
@@ -78,11 +79,20 @@ class Summary(pd.Series):
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
-    """UTF-8 CSV, index included, in which no text can pass for a spreadsheet formula."""
+    """UTF-8 CSV, index included, in which no text can pass for a spreadsheet formula.
+
+    Text beyond ASCII gets a byte order mark, without which Excel reads it in the local code page.
+    """
 
     def inert(cell: Any) -> Any:
         risky = isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in tuple("\t\r"))
         return f"'{cell}" if risky else cell
 
     safe = table.reset_index().astype(object).map(inert).rename(columns=inert)
-    return safe.to_csv(index=False, lineterminator="\n").encode("utf-8")
+    text = safe.to_csv(index=False, lineterminator="\n")
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
+def csv_header(content: bytes) -> list[bytes]:
+    """The names in the first line of a CSV file, whether or not it has a byte order mark."""
+    return b"".join(content.removeprefix(codecs.BOM_UTF8).splitlines()[:1]).split(b",")

@@ -2,13 +2,15 @@
 
 New files go to a hidden staging folder. Renaming that folder is the commit; its files then move into place,
 the manifest last. A reader looks in the committed folder first, so at any moment it finds one whole result.
+If a file cannot be replaced, as on Windows while Excel has it open, those steps are undone in reverse.
 """
 
 import hashlib
 import json
 import os
 import shutil
-import tempfile
+import uuid
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
@@ -108,7 +110,11 @@ def check_destination(folder: str | os.PathLike[str], names: list[str]) -> dict[
     ours = _read_manifest(path)["files"] if _locate(path, MANIFEST).exists() else {}
     for name in names:
         file = path / name
-        if file.is_dir() or (file.exists() and not (_is_as_saved(path, name, ours) or is_our_page(file))):
+        try:
+            foreign = file.is_dir() or (file.exists() and not (_is_as_saved(path, name, ours) or is_our_page(file)))
+        except OSError as error:
+            raise StorageError(f"Cannot write to {path}: {_reason(error)}") from error
+        if foreign:
             raise StorageError(f"{file} was not written by this program, or was edited since. Choose another folder.")
     return ours
 
@@ -134,22 +140,58 @@ def write_folder(
         previous = check_destination(path, list(files))
         path.mkdir(parents=True, exist_ok=True)
         _move_into_place(path)
-        _commit(path, {**files, MANIFEST: json.dumps(manifest, indent=1, allow_nan=False).encode()})
-        _move_into_place(path)
-        for file in path.iterdir():
-            if file.name not in files and file.name in previous and _digest(file.read_bytes()) == previous[file.name]:
-                file.unlink()
+        _replace_all(path, {**files, MANIFEST: json.dumps(manifest, indent=1, allow_nan=False).encode()})
     except OSError as error:
         if created:
             with suppress(OSError):
                 path.rmdir()
-        raise StorageError(f"Cannot write to {path}: {error.strerror or error}.") from error
+        raise StorageError(f"Cannot write to {path}: {_reason(error)}") from error
+    _remove_leftovers(path, {name: digest for name, digest in previous.items() if name not in files})
+
+
+def _reason(error: OSError) -> str:
+    reason, file = f"{error.strerror or error}.", error.filename2 or error.filename
+    if not isinstance(error, PermissionError):
+        return reason
+    name = Path(file).name if file and not Path(file).name.startswith(".") else "a file there"
+    return f"{reason} If {name} is open in another program, such as Excel, close it and try again."
+
+
+def _remove_leftovers(folder: Path, digests: Mapping[str, str]) -> None:
+    for file in folder.iterdir():
+        try:
+            if file.name in digests and _digest(file.read_bytes()) == digests[file.name]:
+                file.unlink()
+        except OSError as error:
+            warnings.warn(f"{file}, of the previous result, cannot be removed: {_reason(error)}", stacklevel=2)
+
+
+def _replace_all(folder: Path, files: Mapping[str, bytes]) -> None:
+    old = {name: (folder / name).read_bytes() for name in files if (folder / name).exists()}
+    _commit(folder, files)
+    try:
+        _move_into_place(folder)
+    except OSError:
+        committed = folder / _COMMITTED
+        if (committed / MANIFEST).exists():  # it moves last, so without it the new result is wholly in place
+            for name in [name for name in files if not (committed / name).exists()]:
+                (folder / name).replace(committed / name)
+                if name in old:
+                    _write_through(folder / name, old[name])
+            shutil.rmtree(committed.rename(_staging_path(folder)), ignore_errors=True)
+        raise
+
+
+def _staging_path(folder: Path) -> Path:
+    return folder / f"{_STAGING}{uuid.uuid4().hex[:8]}"
 
 
 def _commit(folder: Path, files: Mapping[str, bytes]) -> None:
     for abandoned in folder.glob(f"{_STAGING}*"):
         shutil.rmtree(abandoned)
-    staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
+    # Not mkdtemp: on Windows, files made in its folder stay readable by their owner alone, wherever they move.
+    staging = _staging_path(folder)
+    staging.mkdir()
     try:
         for name, data in files.items():
             _write_through(staging / name, data)
@@ -184,5 +226,5 @@ def write_file(path: str | os.PathLike[str], data: bytes) -> Path:
     except OSError as error:
         with suppress(OSError):
             staging.unlink()
-        raise StorageError(f"Cannot write {target}: {error.strerror or error}.") from error
+        raise StorageError(f"Cannot write {target}: {_reason(error)}") from error
     return target

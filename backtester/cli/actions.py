@@ -126,7 +126,7 @@ def trade(prices: str | None, out: Path, cash: str | None, options: Mapping[str,
         **setup.replay(strategy),
     )
     file, content = _file_in(out, "orders.csv"), formats.csv_bytes(found.orders.round(6))
-    if file.exists() and not (file.is_file() and file.read_bytes().splitlines()[:1] == content.splitlines()[:1]):
+    if file.exists() and not (file.is_file() and formats.csv_header(file.read_bytes()) == formats.csv_header(content)):
         raise StorageError(f"{file} exists and is not a list of our orders. Choose another name.")
     write_file(file, content)
     show_table(found.orders, _ORDERS)

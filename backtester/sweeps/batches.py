@@ -8,6 +8,7 @@ from os import PathLike
 from backtester.progress import progress_bar
 from backtester.result import Result
 from backtester.sweeps import workers
+from backtester.sweeps.cluster import on_cluster
 from backtester.sweeps.comparison import run_folder, saved_run
 from backtester.sweeps.grid import Job
 from backtester.sweeps.outline import Outline
@@ -44,7 +45,7 @@ class Batches:
 
     def _start(self, left: list[Job]) -> workers.Finished:
         if self.scheduler is not None:
-            return workers.on_cluster(self.data, left, self.scheduler)
+            return on_cluster(self.data, left, self.scheduler)
         count = min(self.jobs or workers.usable_cores(), len(left))
         return workers.in_processes(self.data, left, count) if count > 1 else workers.in_this_process(self.data, left)
 

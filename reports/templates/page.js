@@ -26,7 +26,9 @@ async function draw() {
 
 function fit() {
   for (const chart of shownCharts()) {
-    if (chart.layout && chart.layout.width !== widthOf(chart)) Plotly.relayout(chart, { width: widthOf(chart) });
+    if (!chart.layout || chart.layout.width === widthOf(chart)) continue;
+    // A relayout keeps margins that were measured for the legend's old rows. Zoom and hidden lines carry over.
+    Plotly.newPlot(chart, chart.data, { ...chart.layout, width: widthOf(chart) }, config);
   }
 }
 

@@ -14,8 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from backtester.compiled import compiled  # noqa: F401  (an edit here must renew the compiled cache)
-
 SOLVED, INFEASIBLE, UNBOUNDED, SINGULAR, STALLED, INACCURATE = range(6)
 COLD, WARM, GIVEN = range(3)
 SLACK, HELD, VIOLATED = range(3)

@@ -4,6 +4,9 @@ The variables are the positions (cash last), purchases, sales, and wealth before
 scaled as in `model`. Zeros are stored, so the sparsity pattern depends only on the problem's dimensions.
 """
 
+import ctypes
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -45,10 +48,19 @@ class AugmentedProgram:
         """`linear` must already be divided by the gradient's scale."""
         self.osqp.update(q=linear)
         found = self.osqp.solve(raise_error=False)
+        if found.info.status == "interrupted" or _interrupt_flag(self.osqp.ext.__file__)():
+            self._pattern = b""
+            raise KeyboardInterrupt  # OSQP takes over Ctrl-C while it runs
         if found.info.status != "solved":
             self._pattern = b""  # a failed iterate must not be the next start
             raise SolverError(f"OSQP stopped: {found.info.status}")
         return found.x.copy(), found.info.iter
+
+
+@cache
+def _interrupt_flag(library: str) -> Callable[[], int]:
+    """OSQP's status misses a Ctrl-C after its last iteration, as it polishes. Some builds export the flag itself."""
+    return getattr(ctypes.CDLL(library), "osqp_is_interrupted", lambda: 0)
 
 
 def gradient_scale(problem: Problem, blend: Blend) -> float:

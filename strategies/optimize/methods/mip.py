@@ -16,6 +16,7 @@ from strategies.optimize.methods.base import Method, Solve
 from strategies.optimize.methods.conflicts import conflict
 from strategies.optimize.methods.conic import Conic, solve_conic
 from strategies.optimize.methods.finish import broken
+from strategies.optimize.methods.scip import solve_with_scip
 from strategies.optimize.problem import Answer, Problem
 
 DISCRETE = frozenset({INTEGER_RULES, "fixed fees"})
@@ -69,7 +70,7 @@ class MixedInteger(Method, name="mip"):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             try:
-                program.solve(solver=cp.SCIP, scip_params=settings)
+                solve_with_scip(program, settings)
             except cp.SolverError:
                 raise SolverError(f"SCIP found no portfolio in {self.time_limit:g} s: raise time_limit") from None
         return program.solver_stats.extra_stats["model"] if program.status in cp.settings.SOLUTION_PRESENT else None
