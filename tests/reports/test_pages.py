@@ -133,3 +133,22 @@ def test_the_demo_runs_under_a_legacy_locale(browser, command, tmp_path):
     assert printed.endswith(f"Report: {tmp_path / 'report.html'}\n")
     with opened(browser, tmp_path / "report.html") as page:
         assert all(words in page.inner_text(".lead") for words in ("5 choices", "blind to costs", "EqualWeight", "“"))
+
+
+LEGEND_FAULTS = """() => [...document.querySelectorAll(".chart:has(.legend)")].flatMap((chart) => {
+  const [whole, legend, plot] = [chart, chart.querySelector(".legend .bg"), chart.querySelector(".nsewdrag")].map(
+    (part) => part.getBoundingClientRect());
+  const clear = legend.bottom <= plot.top + 1 && legend.top >= whole.top - 1 && plot.height > 80;
+  return clear ? [] : [[chart.ariaLabel, legend.top - whole.top, legend.bottom - plot.top, plot.height]];
+})"""
+
+
+def test_no_legend_covers_a_plot_after_any_resize(browser, tmp_path):
+    names = [f"A fund with a rather long name, class {number}" for number in range(12)]
+    table = synthetic_market(12, 300).prices.set_axis(names, axis=1)
+    file = write_report(run(table, EqualWeight(), costs=QuadraticCost(0.001, buy_impact=0.01)), tmp_path / "run.html")
+    with opened(browser, file, 390) as page:
+        for width in (390, 1280, 320, 700, 1000, 390):
+            page.set_viewport_size({"width": width, "height": 900})
+            page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+            assert page.evaluate(LEGEND_FAULTS) == [], width

@@ -1,10 +1,11 @@
 """Calling SCIP, which takes over Ctrl-C and writes past Python's streams."""
 
 import os
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 _STDERR = 2
@@ -14,7 +15,7 @@ _redirection = threading.Lock()
 def solve_with_scip(program: Any, settings: dict[str, float]) -> None:
     """As cvxpy's `program.solve`, which would report Ctrl-C as a failure of the solver."""
     data, chain, inverse = program.get_problem_data("SCIP")
-    with _without_gmp_warnings():
+    with _without_gmp_warnings() if sys.__stderr__ else nullcontext():  # pythonw has no such stream
         found = chain.solve_via_data(program, data, solver_opts={"scip_params": settings})
     if found["model"].getStatus() == "userinterrupt":
         raise KeyboardInterrupt
