@@ -31,7 +31,7 @@ def allocating(function: Function) -> Function:
 def _compile(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(error_model="numpy", **options)(function)
     if isinstance(dispatcher, Dispatcher):  # under NUMBA_DISABLE_JIT it is the function itself
-        dispatcher._cache = KernelCache(dispatcher)
+        vars(dispatcher)["_cache"] = KernelCache(dispatcher)
     return dispatcher
 
 

@@ -15,7 +15,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from threadpoolctl import threadpool_limits
 
@@ -135,12 +135,17 @@ def _pool(
     except BrokenProcessPool:
         suspects += running.values()
     except BaseException:
-        # A notebook's interrupt reaches this process alone, and `shutdown` would wait for the queued runs.
-        for process in list(pool._processes.values()):
-            process.terminate()
+        _stop(pool)
         raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _stop(pool: Any) -> None:
+    """A notebook's interrupt reaches this process alone, and `shutdown` would wait for the queued runs."""
+    for process in list(pool._processes.values()):
+        process.terminate()
+    pool._result_queue._writer.close()  # or the pool waits for ever for the rest of a half-sent result
 
 
 def _start_worker(data: MarketData) -> None:

@@ -45,12 +45,12 @@ def ctrl_c_after(seconds):
     ("method", "size", "rules"), [("qp", 150, []), ("conic", 150, []), (MixedInteger(10), 60, [MaxHoldings(12)])]
 )
 def test_ctrl_c_stops_a_solver(method, size, rules):
-    mean_variance(*instance(3), method=method)  # the imports are done before the clock starts
+    mean_variance(*instance(3), risk_aversion=5, method=method)  # the imports are done before the clock starts
     problem = instance(size)
     with pytest.raises(KeyboardInterrupt), ctrl_c_after(0.6):
         for _ in range(1 if rules else 2000):
             mean_variance(*problem, risk_aversion=50, method=method, constraints=rules)
-    assert mean_variance(*instance(3), method=method).weights.sum() == pytest.approx(1, abs=0.002)
+    assert mean_variance(*instance(3), risk_aversion=5, method=method).weights.sum() == pytest.approx(1, abs=0.002)
 
 
 def test_scip_does_not_mention_gmp(capfd):
