@@ -1,7 +1,9 @@
 """Checks on parameters, and their alignment with assets and dates."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -15,6 +17,7 @@ PerAsset: TypeAlias = float | Mapping[str, float] | pd.Series | Sequence[float] 
 """One number for all assets, or a mapping by asset in which "*" stands for those not named."""
 
 OTHERS = "*"
+_FEW_STRAYS = 3
 
 
 def check_number(value: Any, name: str, low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> None:
@@ -49,8 +52,13 @@ def check_per_asset(value: Any, name: str, low: float = -math.inf, high: float =
         check_number(value, name, low, high)
 
 
-def align(value: PerAsset, assets: Sequence[str], name: str, default: float | None = None) -> np.ndarray:
-    """One number per asset, matched by label. Assets left out get `default`, or are an error."""
+def align(
+    value: PerAsset, assets: Sequence[str], name: str, default: float | None = None, *, extra: bool = False
+) -> np.ndarray:
+    """One number per asset, matched by label. Assets left out get `default`, or are an error.
+
+    With `extra`, other assets may be named too. That suits facts about assets, and never weights.
+    """
     if not isinstance(value, Mapping | pd.Series):
         numbers = np.array(value, dtype=float)
         if numbers.shape not in ((), (len(assets),)):
@@ -60,7 +68,7 @@ def align(value: PerAsset, assets: Sequence[str], name: str, default: float | No
     if len(by_asset) < len(value):
         raise ConfigError(f"{name} names an asset twice.")
     rest = by_asset.pop(OTHERS, default)
-    check_known(list(by_asset), assets, name)
+    (check_spelling if extra else check_known)(list(by_asset), assets, name)
     if rest is None and (absent := [asset for asset in assets if asset not in by_asset]):
         raise ConfigError(f'{name} has no value for {listing(absent)}. The key "*" sets one for all others.')
     return np.array([by_asset.get(asset, rest) for asset in assets], dtype=float)
@@ -71,6 +79,31 @@ def check_known(labels: Sequence[str], assets: Sequence[str], name: str) -> None
     for label in labels:
         if label not in known:
             raise ConfigError(f"{name} names {label!r}, which is not among the assets.{suggest(label, assets)}")
+
+
+def check_spelling(labels: Sequence[str], assets: Sequence[str], name: str) -> None:
+    """Allow labels beyond the assets, unless none is an asset or one looks meant for an asset that is not named."""
+    known, named = set(assets), set(labels)
+    strays = [label for label in labels if label not in known]
+    if len(strays) == len(labels):
+        check_known(labels, assets, name)
+    unnamed = {_letters(asset): asset for asset in assets if asset not in named} if strays else {}
+    for label in strays:
+        # In a table of a whole market many tickers are a letter apart, so only case and punctuation count there.
+        near = (
+            get_close_matches(_letters(label), unnamed, cutoff=0.75)
+            if len(strays) <= _FEW_STRAYS
+            else [_letters(label)]
+        )
+        for match in near:
+            if match in unnamed and re.findall(r"\d", match) == re.findall(r"\d", label):
+                raise ConfigError(
+                    f"{name} names {label!r}, which is not among the assets. Did you mean {unnamed[match]!r}?"
+                )
+
+
+def _letters(label: str) -> str:
+    return re.sub(r"[\W_]", "", str(label)).casefold()
 
 
 def to_date(value: Any, name: str) -> pd.Timestamp:

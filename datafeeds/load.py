@@ -8,14 +8,16 @@ import pandas as pd
 
 from datafeeds import yahoo
 from datafeeds.errors import DataError, listing, suggest
+from datafeeds.frames import reject
 from datafeeds.market import MarketData
+from datafeeds.membership import load_membership
 from datafeeds.reading import names
 from datafeeds.reading.layouts import Panel
 from datafeeds.reading.options import Options
-from datafeeds.reading.sources import Source, combine, panels
-from datafeeds.reading.total_return import check_prices, from_returns, with_actions
+from datafeeds.reading.sources import Source, combine, panels, shared_dates
+from datafeeds.reading.total_return import check_prices, from_returns, read_returns, with_actions
 from datafeeds.sample import sample_market
-from datafeeds.side import load_membership, read_field
+from datafeeds.side import read_field
 
 KINDS = ("prices", "returns", "percent")
 
@@ -40,6 +42,7 @@ def load_prices(
     benchmark: Source | None = None,
     membership: Source | None = None,
     offline: bool = False,
+    benchmark_kind: str = "prices",
 ) -> MarketData:
     """Read a file, a folder, a pattern such as "data/*.csv", a DataFrame, "yahoo:SPY,TLT" or "sample:".
 
@@ -53,45 +56,70 @@ def load_prices(
         benchmark: a source of one series, or the name of one of the source's assets.
         membership: which assets may be held when: flags by date, (date, asset) rows, or (asset, start, end) rows.
         offline: serve Yahoo tickers from the cache.
+        benchmark_kind: what a benchmark's file or table holds, with the choices of `kind`.
     """
-    for name, value, choices in (("kind", kind, KINDS), ("nonpositive", nonpositive, ("error", "missing"))):
+    for name, value, choices in (
+        ("kind", kind, KINDS),
+        ("benchmark_kind", benchmark_kind, KINDS),
+        ("nonpositive", nonpositive, ("error", "missing")),
+    ):
         if value not in choices:
             raise DataError(f"{name} must be one of {listing(choices)}, got {value!r}.")
     options, side = Options(date_format, decimal, encoding, sheet, column), Options(date_format, decimal, encoding)
     if offline and not (yahoo.names_tickers(source) or yahoo.names_tickers(benchmark)):
         raise DataError("offline only applies to yahoo: sources.")
+    kept, dropped = None if assets is None else _listed(assets), _listed(exclude)
+    reading = _Reading(kind, adjusted, nonpositive, kept, dropped, benchmark if isinstance(benchmark, str) else "")
     if yahoo.names_tickers(source) or (isinstance(source, str) and source == "sample:"):
         if (kind, options, adjusted) != ("prices", side, None):
             raise DataError(f"{source} is not a file: kind, sheet, column and adjusted do not apply.")
         data = sample_market() if source == "sample:" else yahoo.download(str(source), offline)
     else:
-        data = _Reading(kind, adjusted, nonpositive).market(source, "prices", options)
+        data = reading.market(source, "prices", options)
     changes: dict[str, Any] = {}
-    if isinstance(benchmark, str) and benchmark in data.assets:
+    is_asset = isinstance(benchmark, str) and benchmark in data.assets
+    if benchmark_kind != "prices" and (benchmark is None or is_asset or yahoo.names_tickers(benchmark)):
+        raise DataError("benchmark_kind only applies to a benchmark from a file or a table of its own.")
+    if is_asset:
         changes["benchmark"] = data.prices[benchmark]
     elif benchmark is not None:
-        remote = yahoo.names_tickers(benchmark)
-        other = yahoo.download(str(benchmark), offline) if remote else _Reading().market(benchmark, "benchmark", side)
-        changes |= {"benchmark": other.prices, "notes": data.notes + other.notes}
+        if yahoo.names_tickers(benchmark):
+            other = yahoo.download(str(benchmark), offline)
+        else:
+            other = _Reading(benchmark_kind, option="benchmark_kind").market(benchmark, "benchmark", side)
+        changes |= {"benchmark": other.prices, "notes": data.notes + other.notes + _currency_notes(data, other)}
     for name, given, roles in (("volume", volume, ("volume",)), ("close", close, ("close",))):
         if given is not None:
-            changes[name] = read_field(given, name, side, *roles)[0]
+            changes[name] = reading.on_calendar(read_field(given, name, side, *roles, units=name == "volume")[0])
     if membership is not None:
         changes["membership"] = load_membership(membership, side)
-    if assets is not None or exclude or start is not None or end is not None:
-        changes["prices"] = _select(data.prices, assets, exclude, start, end)
+    if kept is not None or dropped or start is not None or end is not None:
+        changes["prices"] = _select(data.prices, kept, dropped, start, end)
     return replace(data, **changes) if changes else data
 
 
-def _select(
-    prices: pd.DataFrame, assets: Iterable[str] | None, exclude: Iterable[str], start: Any, end: Any
-) -> pd.DataFrame:
-    kept, dropped = (
-        [given] if isinstance(given, str) else list(given) for given in (prices if assets is None else assets, exclude)
+def _currency_notes(data: MarketData, benchmark: MarketData) -> tuple[str, ...]:
+    ours, theirs = data.source.get("currency"), benchmark.source.get("currency")
+    if not ours or not theirs or ours == theirs:
+        return ()
+    return (
+        f"The benchmark ({theirs}) and the assets ({ours}) are quoted in different currencies, and nothing is converted.",
     )
-    for name in (*kept, *dropped):
+
+
+def _listed(given: Iterable[str]) -> list[str]:
+    return [given] if isinstance(given, str) else list(given)
+
+
+def _check_named(prices: pd.DataFrame, assets: list[str] | None, dropped: list[str]) -> None:
+    for name in (*(assets or ()), *dropped):
         if name not in prices:
             raise DataError(f"There are no prices for {name!r}.{suggest(name, prices)}")
+
+
+def _select(prices: pd.DataFrame, assets: list[str] | None, dropped: list[str], start: Any, end: Any) -> pd.DataFrame:
+    _check_named(prices, assets, dropped)
+    kept = list(prices) if assets is None else assets
     for name, date in (("start", start), ("end", end)):
         if isinstance(date, int | float) or (isinstance(date, str) and not date[:4].isdigit()):
             raise DataError(f"{name} must be a date such as 2020-01-31, got {date!r}.")
@@ -113,6 +141,11 @@ class _Reading:
     kind: str = "prices"
     adjusted: bool | None = None
     nonpositive: str = "error"
+    assets: list[str] | None = None
+    dropped: list[str] = field(default_factory=list)
+    benchmark: str = ""
+    option: str = "kind"
+    moves: dict[pd.Timestamp, pd.Timestamp] = field(default_factory=dict)
     tables: dict[str, list[pd.DataFrame]] = field(default_factory=dict)
     facts: dict[str, dict[str, None]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -121,8 +154,19 @@ class _Reading:
         for panel in panels(source, name, options):
             self._add(panel, options.column)
         where = name if isinstance(source, pd.DataFrame | pd.Series) else str(source)
-        tables = {name: combine(frames, where) for name, frames in self.tables.items()}
+        self.moves = shared_dates(self.tables["values"])
+        if self.moves:
+            old, new = next(iter(self.moves.items()))
+            self.notes.insert(
+                0,
+                f"The tables in {where} date the same periods differently. Each price was moved to the latest date "
+                f"that any has in its period, such as {old:%Y-%m-%d} to {new:%Y-%m-%d}.",
+            )
+        tables = {name: combine(list(map(self.on_calendar, frames)), where) for name, frames in self.tables.items()}
         prices = tables.pop("values")
+        _check_named(prices, self.assets, self.dropped)
+        if not any(map(self._wants, prices)):
+            raise DataError(f"Nothing is left of the prices in {where}: every asset is left out.")
         if self.kind != "prices":
             prices, doubts = from_returns(prices, where, self.kind == "percent", "marked" in self.facts)
             self.notes += doubts
@@ -134,6 +178,25 @@ class _Reading:
         beside = {name: table.reindex(columns=prices.columns) for name, table in tables.items()}
         return MarketData(prices, **beside, source=facts, notes=tuple(self.notes[:20]))
 
+    def on_calendar(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table with its dates moved as those of the prices were."""
+        moved = table.rename(index=self.moves) if self.moves else table
+        # A table with rows on both dates gives the later, where it has a value there.
+        return moved.groupby(level=0).last() if moved.index.has_duplicates else moved
+
+    def _wants(self, asset: str) -> bool:
+        return asset == self.benchmark or (asset not in self.dropped and (self.assets is None or asset in self.assets))
+
+    def _add_volume(self, panel: Panel, traded: str) -> None:
+        """Most runs have no use for volumes, so bad ones are left out rather than refused."""
+        try:
+            volume = panel.frame(traded)
+            reject(volume, volume.to_numpy() < 0, panel.table.where, "cannot be a volume")
+        except DataError as error:
+            panel.table.notes.append(f"The column {traded} was left out. {error}")
+        else:
+            self.tables.setdefault("volume", []).append(volume)
+
     def _positive(self, prices: pd.DataFrame) -> pd.DataFrame:
         if self.nonpositive == "error" or not (wrong := prices <= 0).any(axis=None):
             return prices
@@ -143,9 +206,12 @@ class _Reading:
     def _add(self, panel: Panel, column: str | None) -> None:
         table = panel.table
         chosen = panel.main_field(column, *(("adjusted", "close") if self.kind == "prices" else ("return",)))
-        values, actions = panel.frame(chosen), ""
-        if self.kind == "prices":
-            table.notes += check_prices(values, table.where, table.numbers.percent_signs)
+        panel.cells.wanted, actions, marked = self._wants, "", False
+        if self.kind != "prices":
+            values, marked = read_returns(panel, chosen, self.kind == "percent")
+        else:
+            values = panel.frame(chosen)
+            table.notes += check_prices(values, table.where, table.numbers.percent_signs, self.option)
             quoted = panel.field("close")
             if quoted and names.role(chosen) != "adjusted":
                 raw = self._positive(values)
@@ -160,12 +226,12 @@ class _Reading:
             if quoted and (actions or quoted != chosen):
                 self.tables.setdefault("close", []).append(panel.frame(quoted))
         if traded := panel.field("volume"):
-            self.tables.setdefault("volume", []).append(panel.frame(traded))
+            self._add_volume(panel, traded)
         self.tables.setdefault("values", []).append(values)
         facts = {**table.facts, "layout": panel.layout, "decimal mark": table.numbers.mark_used, "values": self.kind}
         facts |= {
             "column": "" if panel.layout == "wide" else chosen + actions,
-            "marked": "%" * table.numbers.percent_signs,
+            "marked": "%" * marked,
         }
         for name, fact in facts.items():
             if fact:

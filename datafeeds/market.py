@@ -50,7 +50,8 @@ class MarketData:
             levels = tidy(self.benchmark, "benchmark")
             if levels.shape[1] > 1:
                 raise DataError(f"benchmark: expected one series, found {listing(levels.columns)}.")
-            reject(levels, levels.to_numpy() <= 0, "benchmark", "is not a price or an index level")
+            advice = 'is not a price or an index level. For returns, pass benchmark_kind="returns" to load_prices'
+            reject(levels, levels.to_numpy() <= 0, "benchmark", advice)
             name = getattr(self.benchmark, "name", levels.columns[0])
             object.__setattr__(self, "benchmark", levels.iloc[:, 0].dropna().rename(str(name or "Benchmark")))
         if self.membership is not None:

@@ -8,7 +8,7 @@ import pandas as pd
 from datafeeds.errors import listing
 
 STALE_BARS = 10
-_SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20])
+_SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
 _LARGEST_ORDINARY_MOVE = 2.5
 
 
@@ -45,7 +45,25 @@ def _problems_of(column: np.ndarray, dates: pd.DatetimeIndex) -> Iterator[tuple[
     runs = np.diff(changes)
     if runs.max() >= STALE_BARS:
         yield "Stale prices", f"{runs.max()} equal bars from {dates[bars[changes[runs.argmax()] + 1]]:%Y-%m-%d}"
-    for i in np.flatnonzero((ratios > 1.9) | (ratios < 0.68)):
-        size = max(ratios[i], 1 / ratios[i])
-        if size > _LARGEST_ORDINARY_MOVE or np.abs(size / _SPLIT_RATIOS - 1).min() < 0.04:
-            yield "Split-sized jumps to check", f"{ratios[i] - 1:+.0%} on {dates[bars[i + 1]]:%Y-%m-%d}"
+    splits, others = [], []
+    for i in np.flatnonzero((ratios > 1.9) | (ratios < 0.68)).tolist():
+        if _looks_like_split(ratios, i):
+            splits.append(i)
+        elif not 0.52 < ratios[i] < _LARGEST_ORDINARY_MOVE:
+            others.append(i)
+    for heading, jumps in (
+        ("Split-sized jumps to check", splits),
+        ("Large moves that do not look like splits", others),
+    ):
+        if jumps:
+            i = max(jumps, key=lambda jump: abs(np.log(ratios[jump])))
+            more = f", and {len(jumps) - 1} more" if len(jumps) > 1 else ""
+            yield heading, f"{ratios[i] - 1:+.0%} on {dates[bars[i + 1]]:%Y-%m-%d}{more}"
+
+
+def _looks_like_split(ratios: np.ndarray, i: int) -> bool:
+    """Whether a jump stands out from the bars around it, and is a split's ratio give or take one of their moves."""
+    size = abs(np.log(ratios[i]))
+    around = np.abs(np.log(np.concatenate((ratios[max(i - 10, 0) : i], ratios[i + 1 : i + 11]))))
+    usual = float(np.median(around)) if len(around) > 2 else 0.01
+    return bool(size > 8 * usual and np.abs(size - np.log(_SPLIT_RATIOS)).min() < np.clip(4 * usual, 0.02, 0.04))

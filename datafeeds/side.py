@@ -1,8 +1,6 @@
 """Inputs beside the prices, through the same reader: dated tables, rates, tables by asset, membership."""
 
 import re
-from collections import Counter
-from datetime import datetime
 from itertools import dropwhile
 
 import numpy as np
@@ -12,35 +10,38 @@ import pyarrow as pa
 from datafeeds.dates import infer_bars_per_year
 from datafeeds.errors import DataError, listing
 from datafeeds.reading import names
-from datafeeds.reading.datetext import is_date, parse_dates
+from datafeeds.reading.datetext import checked_dates, is_date
+from datafeeds.reading.layouts import Panel
 from datafeeds.reading.numbers import Numbers
-from datafeeds.reading.options import Options, check_cells
+from datafeeds.reading.options import Options
 from datafeeds.reading.plain import TOTAL, plain_table, texts
 from datafeeds.reading.sources import Source, combine, panels, workbooks
 
 RATE_UNITS = ("fraction", "percent", "per-bar")
-_STARTS = ("start", "startdate", "from", "fromdate", "added", "dateadded")
-_ENDS = ("end", "enddate", "ending", "to", "todate", "thru", "until", "removed", "dateremoved")
-_OPEN_ENDED = re.compile(r"(?i)\W*|#?n/?a[nt]?|null|none|present|current|.*(9999|2999).*")
+_FACTORS = {"mktrf", "rmrf", "mkt", "smb", "hml", "mom", "umd", "wml"}
+_PER_MONTH = re.compile(r"(?i)\b(per|a) month\b|\bp\.m\.|/ ?month")
 
 
 def read_field(
-    source: Source, name: str, options: Options, *roles: str, flags: bool = False
+    source: Source, name: str, options: Options, *roles: str, flags: bool = False, units: bool = False
 ) -> tuple[pd.DataFrame, bool]:
-    """One field as dates by assets, and whether its cells had percent signs."""
+    """One field as dates by assets, and whether its cells had percent signs. With `units`, those in headers count."""
     frames, marked = [], False
     for panel in panels(source, name, options, flags):
-        frames.append(panel.frame(panel.main_field(options.column, *roles)))
+        field = panel.main_field(options.column, *roles)
+        frames.append(
+            panel.in_units(field)[0].rename(columns=lambda a: names.unit(a)[0]) if units else panel.frame(field)
+        )
         marked |= panel.table.numbers.percent_signs
     return combine(frames, name), marked
 
 
 def load_table(source: Source, *, column: str | None = None, **reading: str | None) -> pd.DataFrame:
-    """Numbers by date and asset, as they stand: forecasts, target weights, spreads.
+    """Numbers by date and asset: forecasts, target weights, spreads. A unit in a header, such as (%), counts.
 
     `reading` takes date_format, decimal, encoding and sheet, as `load_prices` does.
     """
-    return read_field(source, "table", Options(column=column, **reading), "adjusted", "close")[0]
+    return read_field(source, "table", Options(column=column, **reading), "adjusted", "close", units=True)[0]
 
 
 def load_amounts(source: Source, **reading: str | None) -> pd.Series:
@@ -51,7 +52,9 @@ def load_amounts(source: Source, **reading: str | None) -> pd.Series:
         numeric = [i for i in range(len(table.columns)) if not table.numbers.is_text(i)]
         if len(numeric) != 1:
             raise DataError(f"{table.where} must have one column of amounts beside the dates.")
-        parts.append(pd.Series(table.numbers.read(numeric[0]), table.dates))
+        parts.append(
+            pd.Series(table.numbers.read(numeric[0], unit=names.unit(table.header[-1][numeric[0]])[1]), table.dates)
+        )
     return pd.concat(parts).dropna().groupby(level=0).sum()
 
 
@@ -62,15 +65,21 @@ def load_rates(
 
     `unit` is "fraction" or "percent" (both annual), or "per-bar" (a fraction earned each bar). Percent is
     recognized by its signs, in the cells or the header, or by values above 0.5; smaller numbers could be any of
-    the three.
+    the three. The RF of a file of factor returns, and a column headed "% per month", are earned each bar.
     """
-    table, marked = read_field(source, "rates", Options(**reading), "close")
-    where = "rates" if isinstance(source, pd.DataFrame | pd.Series) else source
+    where = "rates" if isinstance(source, pd.DataFrame | pd.Series) else str(source)
+    found = [_rates_of(panel, column) for panel in panels(source, "rates", Options(**reading))]
+    table = combine([frame for frame, _, _ in found], "rates")
     if (column is None and table.shape[1] > 1) or (column is not None and column not in table):
         raise DataError(f"{where}: name the column of rates, one of {listing(table)}.")
     rates = table[column or table.columns[0]].dropna()
+    marked, per_bar = (
+        any(flags) for flags in zip(*(facts for frame, *facts in found if rates.name in frame), strict=True)
+    )
     if unit is None and not marked and "%" in rates.name:
         unit = "percent"
+    if per_bar and unit in (None, "per-bar"):
+        rates, unit = rates / (1 if marked else _factor_scale(source, Options(**reading))), "per-bar"
     if unit is None and not marked and not rates.abs().max() > 0.5:
         raise DataError(
             f"{where}: rates such as {rates.max():g} are ambiguous. Pass unit (--cash-rate-unit): "
@@ -79,16 +88,46 @@ def load_rates(
     if unit not in (None, *RATE_UNITS):
         raise DataError(f"unit must be one of {listing(RATE_UNITS)}, got {unit!r}.")
     if unit == "per-bar":
-        return (1 + rates) ** infer_bars_per_year(rates.index) - 1
+        annual = (1 + rates) ** infer_bars_per_year(rates.index) - 1
+        annual.attrs["earned"] = True
+        return annual
     return rates if marked or unit == "fraction" else rates / 100
 
 
+def _rates_of(panel: Panel, column: str | None) -> tuple[pd.DataFrame, bool, bool]:
+    """The rates in one file, whether it states their unit, and whether it shows them to be earned each bar."""
+    panel.cells.wanted = lambda name: column in (None, name)
+    field = panel.main_field(None, "close")
+    frame, marked = panel.in_units(field)
+    name = column or frame.columns[0]
+    is_factor = names.key(name) == "rf" and not _FACTORS.isdisjoint(map(names.key, frame))
+    is_monthly = name in marked and _PER_MONTH.search(f"{name} {field}") is not None and len(frame) > 1
+    return frame, name in marked, is_factor or (is_monthly and infer_bars_per_year(frame.index) == 12)
+
+
+def _factor_scale(source: Source, options: Options) -> float:
+    """100 if a file's factor returns are in percent, else 1. The rate alone is too small to tell."""
+    panel = next(panels(source, "rates", options))
+    panel.cells.wanted = lambda name: names.key(name) in _FACTORS
+    factors = panel.frame(panel.main_field(None, "close"))
+    return 100.0 if factors.abs().median().max() * infer_bars_per_year(factors.index) ** 0.5 > 1 else 1.0
+
+
 def load_by_asset(source: Source, **reading: str | None) -> pd.DataFrame:
-    """A table with a row for each asset: holdings, costs, sectors, a covariance. Text columns stay text."""
+    """A table with a row for each asset: holdings, costs, sectors, a covariance. Text columns stay text.
+
+    A unit in a header, such as (%) or (bps), counts. Among several columns, one with a cell that is not a number
+    keeps that cell as text, so that it is only an error where it is used; `attrs["unreadable"]` says why, by column.
+    """
     options = Options(**reading)
     table = plain_table(next(workbooks(source, "table", options)))
     sheet, header, columns = table.sheet, table.header, table.columns
-    index = pd.Index(texts(columns.pop(table.labels)), name=header.pop(table.labels) or "asset")
+    title, labels = header.pop(table.labels), texts(columns.pop(table.labels))
+    if (other := names.best(header, "asset")) is not None:  # a fund's cash and futures have a name but no ticker
+        labels = [
+            label if label.strip("-–—") else name for label, name in zip(labels, texts(columns[other]), strict=True)
+        ]
+    index = pd.Index(list(map(names.label, labels)), name=title or "asset")
     if (unnamed := index.duplicated() | (index == "")).any():
         raise DataError(
             f"{sheet.where}: each row needs a name of its own, but {listing(map(repr, index[unnamed]))} does not."
@@ -98,16 +137,36 @@ def load_by_asset(source: Source, **reading: str | None) -> pd.DataFrame:
         return sheet.where if column < 0 else f"{sheet.where}: {header[column]} of {index[row]}"
 
     numbers = Numbers(columns, sheet.separator, options.decimal, place)
-    values = {
-        name: texts(column) if _holds_labels(name, column) or numbers.is_mostly_text(i) else numbers.read(i)
-        for i, (name, column) in enumerate(zip(header, columns, strict=True))
-    }
-    return _without_total(pd.DataFrame(values, index=index))
+    values: dict[str, object] = {}
+    unreadable = {}
+    for i, (name, column) in enumerate(zip(header, columns, strict=True)):
+        unit = names.unit(name)[1]
+        try:
+            is_text = _holds_labels(name, column) or numbers.is_mostly_text(i)
+            values[name] = texts(column) if is_text else numbers.read(i, unit=unit)
+        except DataError as error:
+            # An ambiguous decimal mark concerns every column.
+            if len(header) == 1 or not str(error).startswith(f"{sheet.where}: {name} of "):
+                raise
+            unreadable[name] = str(error)
+            mark = numbers.mark_used or options.decimal
+            values[name] = [_number_or_text(cell, mark, unit) for cell in texts(column)]
+    frame = _without_total(pd.DataFrame(values, index=index))
+    if unreadable:
+        frame.attrs["unreadable"] = unreadable
+    return frame
+
+
+def _number_or_text(cell: str, decimal: str | None, unit: float) -> float | str:
+    try:
+        return float(Numbers([pa.array([cell])], ",", decimal, lambda *_: "").read(0, unit=unit)[0])
+    except DataError:
+        return cell
 
 
 def _holds_labels(name: str, column: pa.Array) -> bool:
     """Whether the cells are dates or identifiers, which stay text even where they look like numbers."""
-    if names.surely_dates(name) or names.key(name) in ("cusip", "sedol", "isin", "wkn", "name"):
+    if names.surely_dates(name) or names.key(name) in ("cusip", "sedol", "isin", "wkn", "name", "identifier"):
         return True
     cells = [cell for cell in texts(column) if cell]
     return bool(cells) and all(cell.count(".") == 2 and is_date(cell, None) for cell in cells)
@@ -122,48 +181,6 @@ def _without_total(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[:-1] if (np.isclose(last, sums.astype(float), rtol=1e-3) & (last != 0)).any() else table
 
 
-def load_membership(source: Source, options: Options) -> pd.DataFrame:
-    """Flags by date and asset. An interval includes its start and its end."""
-    sheets = next(workbooks(source, "membership", options))
-    if not any(map(_names_intervals, sheets[0].head[:20])):
-        return _split_lists(read_field(source, "membership", options, flags=True)[0].fillna(0.0))
-    table = plain_table(sheets)
-    where, assets = table.sheet.where, texts(table.columns[table.labels])
-    if not _names_intervals(table.header):
-        raise DataError(f"{where}: expected a header with ticker, start and end, found {listing(table.header)}.")
-    starts, ends = (_bounds(table.header, table.columns, known) for known in (_STARTS, _ENDS))
-    spelled = [text for text in dict.fromkeys(starts + ends) if text]
-    date = dict(zip(spelled, _dates(spelled, where, options), strict=True))
-    check_cells(len(spelled) * len(set(assets)), where)
-    steps = Counter[tuple[pd.Timestamp, str]]()
-    for asset, start, end in zip(assets, starts, ends, strict=True):
-        if start and end and date[end] < date[start]:
-            raise DataError(f"{where}: {asset} ends on {end}, before it starts on {start}.")
-        steps[pd.Timestamp(date.get(start, "1700-01-01")), asset] += 1
-        if end:
-            steps[pd.Timestamp(date[end]) + pd.Timedelta(days=1), asset] -= 1
-    return pd.Series(steps).unstack(fill_value=0).sort_index().cumsum().clip(upper=1).astype(float)
-
-
-def _names_intervals(row: list[str]) -> bool:
-    keys = set(map(names.key, row))
-    return not keys.isdisjoint(_STARTS) and not keys.isdisjoint(_ENDS)
-
-
-def _bounds(header: list[str], columns: list[pa.Array], known: tuple[str, ...]) -> list[str]:
-    """The cells of the column with one of these names; empty where an interval is open."""
-    column = next(column for name, column in zip(header, columns, strict=True) if names.key(name) in known)
-    return ["" if _OPEN_ENDED.fullmatch(cell) else cell for cell in texts(column)]
-
-
-def _split_lists(flags: pd.DataFrame) -> pd.DataFrame:
-    """Where a date's members are listed in one cell, as in "AAPL,MSFT", a column for each of them."""
-    is_one_cell_a_date = (flags.sum(axis=1) == 1).all()
-    if not is_one_cell_a_date or not any("," in name for name in flags):
-        return flags
-    return flags.idxmax(axis=1).str.replace(r"\s*,\s*", ",", regex=True).str.get_dummies(",").astype(float)
-
-
 def load_dates(source: Source, **reading: str | None) -> pd.DatetimeIndex:
     """The dates in the first column of a file, which may have no other. Titles above them are passed over."""
     options = Options(**reading)
@@ -171,7 +188,7 @@ def load_dates(source: Source, **reading: str | None) -> pd.DatetimeIndex:
     columns = [texts(column) for column in sheet.body(0)] if sheet.head else []
     cells = [cell for row in zip(*columns, strict=True) if (cell := _leading_date(row, sheet.separator, options))]
     spelled = list(dropwhile(lambda cell: not any(map(str.isdigit, cell)), cells))
-    return pd.DatetimeIndex(_dates(spelled, sheet.where, options))
+    return pd.DatetimeIndex(checked_dates(spelled, sheet.where, options.date_format))
 
 
 def _leading_date(row: tuple[str, ...], separator: str, options: Options) -> str:
@@ -179,9 +196,3 @@ def _leading_date(row: tuple[str, ...], separator: str, options: Options) -> str
     line = " ".join(f"{separator} ".join(filter(None, row)).split())
     is_split = separator in (",", " ") and not any(mark in row[0] for mark in "-/")
     return line if is_split and is_date(line, options.date_format, bare=False) else row[0]
-
-
-def _dates(spelled: list[str], where: str, options: Options) -> list[datetime]:
-    if wrong := [text for text in spelled or ["nothing"] if not is_date(text, options.date_format)]:
-        raise DataError(f"{where}: expected dates, found {listing(wrong)}.")
-    return parse_dates(spelled, where, options.date_format)[0]

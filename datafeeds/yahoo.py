@@ -17,15 +17,24 @@ from datafeeds.errors import DataError, listing
 from datafeeds.market import MarketData
 
 PREFIX = "yahoo:"
-CACHE_VERSION = 1
+CACHE_VERSION = 2
 FRESH_FOR = pd.Timedelta(hours=12)
 WAITS = (2.0, 8.0, 30.0)
 """Seconds before each retry after a rate limit."""
+_MINOR_UNITS = {
+    "GBp": ("GBP", 100),
+    "GBX": ("GBP", 100),
+    "ZAc": ("ZAR", 100),
+    "ZAC": ("ZAR", 100),
+    "ILA": ("ILS", 100),
+    "USX": ("USD", 100),
+    "KWF": ("KWD", 1000),
+}
 _KEY = b"costaware-backtester"
 
 
 class History(NamedTuple):
-    """Adjusted and quoted closes, and volume, by local date."""
+    """Yahoo's adjusted close, close and volume by local date, and the product of the `later_splits`."""
 
     table: pd.DataFrame
     currency: str
@@ -69,6 +78,7 @@ def download(source: str, offline: bool) -> MarketData:
         "source": source,
         "layout": "Yahoo Finance",
         "column": "Adj Close",
+        "currency": ", ".join(sorted(set(by_currency) - {"None"})),
         "fetched": f"{oldest:%Y-%m-%d %H:%M} UTC",
     }
     return MarketData(prices, close=close, volume=volume, source=facts, notes=tuple(notes))
@@ -102,7 +112,22 @@ def _history(ticker: str, offline: bool, notes: list[str]) -> History:
         notes.append(
             f"Yahoo's adjusted price of {ticker} is zero or less on {wrong.sum()} bars, which were read as missing."
         )
-    return history._replace(table=history.table[~wrong])
+    if "later_splits" not in history.table:
+        notes.append(
+            f"The cached copy of {ticker} does not list its splits, so share counts before a split are misvalued "
+            "until it is downloaded again."
+        )
+    return _as_quoted(history._replace(table=history.table[~wrong]))
+
+
+def _as_quoted(history: History) -> History:
+    """In the major unit of the currency, and with the close and volume of the day, which Yahoo restates for splits."""
+    currency, parts = _MINOR_UNITS.get(history.currency, (history.currency, 1))
+    table, splits = history.table, history.table.get("later_splits", 1.0)
+    quoted = table.assign(
+        adjusted=table["adjusted"] / parts, close=table["close"] * splits / parts, volume=table["volume"] / splits
+    )
+    return history._replace(table=quoted, currency=currency)
 
 
 def _fetch(ticker: str) -> History:
@@ -131,10 +156,14 @@ def _fetch(ticker: str) -> History:
 def _from_reply(reply: pd.DataFrame, handle: Any) -> History:
     now = _now()
     if not reply.empty:
+        # Before today's bar is dropped, since a split today has restated the history too.
+        splits = reply["Stock Splits"].where(reply["Stock Splits"] > 0, 1.0)
+        reply = reply.assign(later_splits=splits[::-1].cumprod()[::-1] / splits)
         reply = reply[reply.index.date < now.tz_convert(reply.index.tz).date()]  # today's bar may be unfinished
     if reply.empty:
         raise DataError("the reply has no finished bars")
     table = reply[["Adj Close", "Close", "Volume"]].set_axis(["adjusted", "close", "volume"], axis=1).astype(float)
+    table["later_splits"] = reply["later_splits"]
     table.index = local_dates(table.index)
     return History(table, str(handle.history_metadata.get("currency")), now)
 
@@ -143,7 +172,7 @@ def _read_cache(path: Path) -> History | None:
     try:
         stored = pyarrow.parquet.read_table(path)
         facts = json.loads(stored.schema.metadata[_KEY])
-        if facts["version"] == CACHE_VERSION:
+        if facts["version"] in (1, CACHE_VERSION):
             return History(stored.to_pandas(), facts["currency"], pd.Timestamp(facts["fetched"]))
     except (OSError, pa.ArrowException, KeyError, TypeError, ValueError):
         pass

@@ -10,7 +10,16 @@ import numpy as np
 import pandas as pd
 
 from backtester.errors import ConfigError
-from backtester.parameters import OTHERS, PerAsset, align, check_count, check_known, check_number, check_per_asset
+from backtester.parameters import (
+    OTHERS,
+    PerAsset,
+    align,
+    check_count,
+    check_known,
+    check_number,
+    check_per_asset,
+    check_spelling,
+)
 from datafeeds.errors import listing, suggest
 from strategies.optimize.limits import (
     Box,
@@ -50,8 +59,8 @@ def _rows(name: str, coefficients: np.ndarray, lower: float, upper: float) -> li
     return [*floor, *([Row(f"{name} ≤ {_percent(upper)}", coefficients, upper=upper)] if math.isfinite(upper) else [])]
 
 
-def _aligned(value: Any, labels: Any, name: str) -> np.ndarray:
-    return align(np.nan if value is None else value, labels, name, np.nan)
+def _aligned(value: Any, labels: Any, name: str, extra: bool = False) -> np.ndarray:
+    return align(np.nan if value is None else value, labels, name, np.nan, extra=extra)
 
 
 @dataclass(frozen=True)
@@ -67,8 +76,11 @@ class Bounds(Constraint, name="bounds"):
 
     def limits(self, inputs: LimitInputs) -> list[Limit]:
         floor, ceiling = (
-            np.append(_aligned(side, inputs.assets, "Bounds"), np.nan) for side in (self.lower, self.upper)
+            np.append(_aligned(side, inputs.assets, "Bounds", extra=True), np.nan) for side in (self.lower, self.upper)
         )
+        if isinstance(self.lower, Mapping | pd.Series):  # a position that is required must have somewhere to go
+            required = [str(asset) for asset, low in self.lower.items() if low > 0 and asset != OTHERS]
+            check_known(required, inputs.assets, "Bounds")
         if (floor > ceiling).any():
             raise ConfigError(
                 f"The lower bound of {inputs.assets[int(np.argmax(floor > ceiling))]} is above its upper bound."
@@ -99,7 +111,7 @@ class GroupLimits(Constraint, name="groups"):
         rest = group_of.pop(OTHERS, None)
         if rest is None and (absent := [asset for asset in inputs.assets if asset not in group_of]):
             # A table of more assets than the data has is fine, as long as it is not a misspelling of one of them.
-            check_known(list(group_of), inputs.assets, "groups")
+            check_spelling(list(group_of), inputs.assets, "groups")
             if isinstance(self.upper, Real):
                 raise ConfigError(f'groups has no group for {listing(absent)}. The key "*" sets one for all others.')
         names = sorted({*group_of.values(), *([] if rest is None else [rest])})
@@ -140,7 +152,7 @@ class LinearLimit(Constraint, name="linear"):
         for name, low, high in zip(
             rows, *(_aligned(side, list(rows), self.name) for side in (self.lower, self.upper)), strict=True
         ):
-            coefficients = align(rows[name], inputs.assets, name, 0.0)
+            coefficients = align(rows[name], inputs.assets, name, 0.0, extra=True)
             if not np.isfinite(coefficients).all():
                 raise ConfigError(f"{name} has a coefficient that is not finite.")
             limits += _rows(name, coefficients, low, high)
@@ -258,7 +270,7 @@ class MaxParticipation(Constraint, name="participation"):
         if self.volume is None and inputs.traded_value is not None:
             traded = np.nan_to_num(inputs.traded_value(self.window))
         else:
-            traded = align(self.volume, inputs.assets, "volume")
+            traded = align(self.volume, inputs.assets, "volume", extra=True)
         most = self.limit * traded / inputs.wealth
         return [TradeBox(f"participation ≤ {_percent(self.limit)}", -most, most)]
 

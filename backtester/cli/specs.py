@@ -20,7 +20,7 @@ from backtester.errors import ConfigError
 from backtester.schedules import DriftBand, Schedule, schedule
 from datafeeds import load_by_asset, load_table
 from datafeeds.errors import listing, suggest
-from datafeeds.reading.names import key
+from datafeeds.reading.names import key, unit
 from datafeeds.reading.table import NoDates
 from datafeeds.side import load_dates
 from strategies.estimators import CovarianceEstimator, MeanEstimator
@@ -125,10 +125,19 @@ class Builder:
         ):
             return {}
         table = load_by_asset(self.path(text), **self.reading)
-        columns = {name: table[column] for name in fields for column in table if key(column) == key(name)}
+        columns = {}
+        for name in fields:
+            if len(found := [column for column in table if _key(column) == key(name)]) > 1:
+                raise ConfigError(f"{text} has more than one column for {name}: {listing(found)}.")
+            if found:
+                columns[name] = table[found[0]]
         if kind is not PiecewiseLinearCost:
             return {name: _checked(column, text) for name, column in columns.items()} if first.name in columns else {}
         starts = [number(start.replace(",", "."), "Where a tier starts") for start in table.index]
+        scale = unit(str(table.index.name))[1]
+        starts = [
+            size * scale if start[-1].isdigit() else size for size, start in zip(starts, table.index, strict=True)
+        ]
         if starts[0] or ("buy" not in columns and table.shape[1] > 1):
             raise ConfigError(
                 f"{text} needs the size at which each tier starts, from 0, then the columns buy and sell."
@@ -179,9 +188,10 @@ class Builder:
         if not Path(file).suffix:
             raise ConfigError(f"{name} must be a number such as 10bp or 5%, or a file; got {spec!r}.")
         table = load_by_asset(self.path(file), **self.reading)
-        fitting = [column for column in table if (table[column].dtype.kind != "f") == text]
+        fitting = [column for column in table if _holds_numbers(table[column]) != text]
         names = [key(wanted)] if wanted else [key(name), *(("sector", "group", "gicssector") if text else ())]
-        chosen = [column for column in table if key(column) in names] or ([] if wanted else fitting)
+        chosen = [wanted] if wanted in table else [c for c in table if key(c) in names or _key(c) in names]
+        chosen = chosen or ([] if wanted else fitting)
         if len(chosen) != 1:
             raise ConfigError(
                 f"{name}: pick one of the columns of {file} ({listing(table)}), as in {file}#{table.columns[-1]}."
@@ -203,7 +213,17 @@ def _names_file(spec: Any, base: Any) -> bool:
     return re.search(r"\.[A-Za-z]+(#.*)?$", spec) is not None
 
 
+def _key(column: str) -> str:
+    return key(unit(column)[0])
+
+
+def _holds_numbers(column: pd.Series) -> bool:
+    return column.dtype.kind == "f" or column.name in column.attrs.get("unreadable", {})
+
+
 def _checked(column: pd.Series, file: str) -> pd.Series:
+    if reason := column.attrs.get("unreadable", {}).get(column.name):
+        raise ConfigError(reason)
     if column.dtype.kind != "f":
         raise ConfigError(f"The column {column.name} of {file} must hold numbers.")
     if column.isna().any():

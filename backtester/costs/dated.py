@@ -8,7 +8,7 @@ import pandas as pd
 from backtester.costs.base import CostInputs, CostModel, CostTerm
 from backtester.costs.models import HIGHEST_RATE
 from backtester.errors import ConfigError
-from backtester.parameters import PerAsset, align, check_choice, check_count, check_known, check_per_asset
+from backtester.parameters import PerAsset, align, check_choice, check_count, check_per_asset, check_spelling
 from datafeeds import MarketData
 from datafeeds.dates import as_of
 from datafeeds.errors import listing
@@ -49,7 +49,7 @@ class MarketImpact(CostModel, name="impact"):
         return self.window if self.volume is None or self.volatility is None else 0
 
     def terms(self, inputs: CostInputs) -> list[CostTerm]:
-        coefficient = align(self.coefficient, inputs.assets, "coefficient")
+        coefficient = align(self.coefficient, inputs.assets, "coefficient", extra=True)
         volatility, volume = self._figure("volatility", inputs), self._figure("volume", inputs)
         with np.errstate(divide="ignore", invalid="ignore"):
             rate = coefficient * volatility / volume ** (self.exponent - 1)
@@ -57,7 +57,7 @@ class MarketImpact(CostModel, name="impact"):
 
     def _figure(self, name: str, inputs: CostInputs) -> np.ndarray:
         if getattr(self, name) is not None:
-            return align(getattr(self, name), inputs.assets, name)
+            return align(getattr(self, name), inputs.assets, name, extra=True)
         if inputs.data is None:
             raise ConfigError(f"Outside a backtest, MarketImpact needs its {name} argument.")
         if name == "volume":
@@ -92,7 +92,7 @@ class SpreadCost(CostModel, name="spread"):
             raise ConfigError("Outside a backtest there is no date for SpreadCost: use LinearCost.")
         table = as_of(self.spreads, inputs.data.dates)
         if table.shape[1] > 1 or table.columns[0] in inputs.assets:
-            check_known(list(table.columns), inputs.assets, "spreads")
+            check_spelling(list(table.columns), inputs.assets, "spreads")
             if absent := [asset for asset in inputs.assets if asset not in table]:
                 raise ConfigError(f"spreads has no column for {listing(absent)}.")
             table = table[list(inputs.assets)]

@@ -15,8 +15,8 @@ HIGHEST_RATE = 0.99
 
 
 def _sides(buy: PerAsset, sell: PerAsset | None, inputs: CostInputs, name: str) -> tuple[np.ndarray, np.ndarray]:
-    buying = align(buy, inputs.assets, f"buy{name}")
-    return buying, buying if sell is None else align(sell, inputs.assets, f"sell{name}")
+    buying = align(buy, inputs.assets, f"buy{name}", extra=True)
+    return buying, buying if sell is None else align(sell, inputs.assets, f"sell{name}", extra=True)
 
 
 def _check_sides(buy: PerAsset, sell: PerAsset | None, name: str = "", high: float = HIGHEST_RATE) -> None:
@@ -115,7 +115,7 @@ class PiecewiseLinearCost(CostModel, name="piecewise"):
         return list(rates) if np.iterable(rates) else []
 
     def _steps(self, side: str, assets: Sequence[str]) -> np.ndarray:
-        steps = np.diff([align(rate, assets, side) for rate in self._tiers(side)], axis=0, prepend=0.0)
+        steps = np.diff([align(rate, assets, side, extra=True) for rate in self._tiers(side)], axis=0, prepend=0.0)
         if np.any(steps < 0):
             raise ConfigError(f"{side} rates must not fall as trades grow: the cost would not be convex.")
         return steps
@@ -140,7 +140,7 @@ class FixedCost(CostModel, name="fixed"):
         check_per_asset(self.fee, "fee", 0)
 
     def terms(self, inputs: CostInputs) -> list[CostTerm]:
-        fee = align(self.fee, inputs.assets, "fee")
+        fee = align(self.fee, inputs.assets, "fee", extra=True)
         return [CostTerm("fixed", fee, fee, exponent=0.0, wealth_power=-1.0)]
 
     def __str__(self) -> str:
@@ -159,7 +159,7 @@ class BorrowCost(CostModel, name="borrow"):
         check_number(self.financing, "financing", 0, HIGHEST_RATE)
 
     def carry(self, inputs: CostInputs) -> np.ndarray:
-        return np.append(align(self.rate, inputs.assets, "The borrow rate"), self.financing)
+        return np.append(align(self.rate, inputs.assets, "The borrow rate", extra=True), self.financing)
 
     def __str__(self) -> str:
         return f"borrow {rate_text(self.rate)}" + (f", financing {rate_text(self.financing)}" if self.financing else "")

@@ -15,6 +15,27 @@ from datafeeds.reading.sheets import Sheet
 _HEADER_WITHIN = 40  # rows from the top
 
 
+def with_bar_names(sheet: Sheet, date_format: str | None) -> Sheet:
+    """A header for bars that have none: a date, perhaps a time, then open, high, low, close and perhaps volume."""
+    rows = [row for row in sheet.head if any(row)]
+    if sheet.header_rows or len(rows) < 2 or not is_date(rows[0][0], date_format, bare=False):
+        return sheet
+    stamps = ["Date", "Time"] if re.fullmatch(r"\d\d?:\d\d(:\d\d)?", "".join(rows[0][1:2])) else ["Date"]
+    try:
+        bars = [[float(cell.replace(",", ".")) for cell in row[len(stamps) :]] for row in rows]
+    except ValueError:
+        return sheet
+    if not all(4 <= len(bar) <= 7 and bar[1] == max(bar[:4]) and bar[2] == min(bar[:4]) for bar in bars):
+        return sheet
+    # Four assets could stand in this order too, but would be far apart, or never change places.
+    if not all(bar[1] < 2 * bar[2] for bar in bars) or len({bar[0] < bar[3] for bar in bars}) < min(2, len(bars) // 10):
+        return sheet
+    # Where several numbers follow the close, vendors differ on which is the volume.
+    rest = ["Volume"] if len(bars[0]) == 5 else [f"Column {i + 1}" for i in range(len(stamps) + 4, len(rows[0]))]
+    header = [*stamps, "Open", "High", "Low", "Close", *rest]
+    return replace(sheet, head=[header, *sheet.head], body=lambda _: sheet.body(0), header_rows=1)
+
+
 def with_whole_dates(sheet: Sheet) -> Sheet:
     """Year, month and day columns as one, and likewise date and time."""
     for top, row in enumerate(sheet.head[:_HEADER_WITHIN][:-1]):

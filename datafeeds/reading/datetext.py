@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from datafeeds.errors import DataError
+from datafeeds.errors import DataError, listing
 
 _MONTHS = (
     "january januar janvier janv enero ene gennaio gen januari janeiro janner jan",
@@ -169,6 +169,13 @@ def parse_dates(texts: Sequence[str], where: str, date_format: str | None) -> tu
     form = known[0].form if known[0].order else _ORDER_NAMES[order]
     has_short_years = all(max(found.numbers) < 100 for found in known)
     return _across_centuries(valid[order]) if has_short_years else valid[order], form
+
+
+def checked_dates(texts: list[str], where: str, date_format: str | None) -> list[datetime]:
+    """As `parse_dates`, for texts that may not be dates at all."""
+    if wrong := [text for text in texts or ["nothing"] if not is_date(text, date_format)]:
+        raise DataError(f"{where}: expected dates, found {listing(wrong)}.")
+    return parse_dates(texts, where, date_format)[0]
 
 
 def _across_centuries(dates: list[datetime]) -> list[datetime]:

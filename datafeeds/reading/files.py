@@ -161,6 +161,18 @@ def _known_names(head: bytes, encoding: str) -> int:
     return sum(bool(names.role(cell)) for cell in cells if not cell.isascii() and "\ufffd" not in cell)
 
 
+def _is_chinese(data: bytes) -> bool:
+    """Whether it is nearly all common GBK characters. A few words are too little for a statistical guess."""
+    try:
+        pairs = [letter.encode("gbk") for letter in data.decode("gbk") if not letter.isascii()]
+    except UnicodeError:
+        return False
+    common = [pair for pair in pairs if (0xB0 <= pair[0] <= 0xD7 or pair[0] in (0xA1, 0xA3)) and pair[-1] > 0xA0]
+    # Korean stops at the lead byte C8, Cyrillic starts at C0, and half-width Japanese stops at DF.
+    leads, trails = [pair[0] for pair in common], [pair[-1] for pair in common]
+    return len(common) > 0.9 * len(pairs) and max(leads) > 0xC8 and min(leads + trails) < 0xC0 and max(trails) > 0xDF
+
+
 def _encoding(data: bytes) -> str:
     for mark, name in _MARKS:
         if data.startswith(mark):
@@ -180,6 +192,8 @@ def _encoding(data: bytes) -> str:
     # Western text has accents between plain letters; other scripts come in runs.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
         return "cp1252"
+    if _is_chinese(data[: 2**20].rpartition(b"\n")[0] or data):
+        return "gb18030"
     from charset_normalizer import from_bytes
 
     best = from_bytes(b"\n".join(line for line in data[: 2**20].splitlines() if not line.isascii())).best()

@@ -2,10 +2,12 @@
 
 from datafeeds.errors import DataError
 from datafeeds.reading import names
+from datafeeds.reading.datetext import is_date
 from datafeeds.reading.numbers import looks_numeric
 from datafeeds.reading.sheets import Sheet
 
 _UNIT_LABELS = ("currency", "ccy", "unit", "units", "wahrung", "devise")
+_SETTINGS = ("startdate", "enddate", "period", "periodicity", "frequency", "pricingsource", "source", *_UNIT_LABELS)
 
 
 def header_of(sheet: Sheet, position: int, first: int, width: int) -> list[list[str]]:
@@ -13,7 +15,7 @@ def header_of(sheet: Sheet, position: int, first: int, width: int) -> list[list[
 
     The dates are in column `position`, from row `first` on.
     """
-    rows = [row for row in sheet.head[:first] if _beside(row, position)][-4:]
+    rows = _without_asides([row for row in sheet.head[:first] if _beside(row, position)], position, width)[-4:]
     if not rows:
         return [[""] * width]
     from_file = sheet.header_rows is None
@@ -35,6 +37,25 @@ def header_of(sheet: Sheet, position: int, first: int, width: int) -> list[list[
     if _are_two_levels(upper, lower, position, from_file):
         return [_unmerged(upper), lower]
     return [upper if _only_describes(lower, upper, position) else lower]
+
+
+def _without_asides(rows: list[list[str]], position: int, width: int) -> list[list[str]]:
+    """Without what stands between the names and the data: the headings of groups, or the settings of a query."""
+    kept = list(rows)
+    while width > 2 and kept and sum(map(bool, kept[-1])) == 1:
+        kept.pop()
+    if kept and _names_dates(kept[-1], position) and len(_beside(kept[-1], position)) > 1:
+        return kept
+    if width == 2 and position == 0 and rows and _is_setting(rows[-1]):
+        return [row for row in rows if names.role(row[0]) == "asset"][-1:] or (
+            [] if is_date(rows[-1][1], None, bare=False) else rows
+        )
+    return rows
+
+
+def _is_setting(row: list[str]) -> bool:
+    is_header = _names_dates(row, 0) and len(row[1]) > 1 and row[1].lower() not in ("daily", "weekly", "monthly")
+    return (names.key(row[0]) in _SETTINGS and not is_header) or is_date(row[1], None, bare=False)
 
 
 def has_values(row: list[str], position: int) -> bool:

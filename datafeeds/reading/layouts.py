@@ -1,5 +1,6 @@
 """Wide, long, one-asset and two-level tables, each as fields of dates by assets."""
 
+import dataclasses
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -22,6 +23,34 @@ _PERMANENT_IDS = ("permno", "securityid")
 
 
 @dataclass
+class Cells:
+    """Reads a table's columns as fields.
+
+    With `units`, a unit in a header counts. Assets that are not `wanted` stay unread, so that they cannot refuse
+    the file. `scaled` gathers the columns that were in percent or basis points.
+    """
+
+    table: Table
+    flags: bool
+    is_long: bool
+    units: bool = False
+    wanted: Callable[[str], bool] = lambda _: True
+    scaled: set[str] = dataclasses.field(default_factory=set)
+
+    def read(self, position: int, field: str, asset: str = "") -> np.ndarray:
+        """One column's numbers. `asset` is empty in a long table."""
+        if asset and not self.wanted(asset):
+            return np.full(len(self.table.dates), np.nan)
+        role, numbers = names.role(field), self.table.numbers
+        unit = names.unit(asset if field == _SOLE else field)[1] if self.units or role == "volume" else 1.0
+        codes = role == "return" or names.key(field) in names.DELISTING_RETURNS
+        cells = numbers.read(position, flags=self.flags, ratios=role == "split", codes=codes, unit=unit)
+        if unit < 1 or (self.units and numbers.states_unit(position).any()):
+            self.scaled.add(asset)
+        return np.abs(cells) if self.is_long and names.key(field) in names.SIGNED_PRICES else cells
+
+
+@dataclass
 class Panel:
     """`fields` are the names that `frame` takes. A wide table has one, whose name says nothing."""
 
@@ -29,6 +58,14 @@ class Panel:
     layout: str
     fields: list[str]
     frame: Callable[[str], pd.DataFrame]
+    cells: Cells
+
+    def in_units(self, field: str) -> tuple[pd.DataFrame, list[str]]:
+        """A field with the units in its header applied, and the assets whose header or cells state one."""
+        self.cells.units, self.cells.scaled = True, set()
+        frame = self.frame(field)
+        self.cells.units = False
+        return frame, [asset for asset in frame if {asset, ""} & self.cells.scaled]
 
     def field(self, *roles: str) -> str | None:
         """The preferred field with the first of these roles that any has."""
@@ -58,19 +95,15 @@ class Panel:
 
 def panel_of(table: Table, flags: bool = False) -> Panel:
     """With `flags`, cells are true or false, and a long table need only list the assets on each date."""
-    header, numbers = table.header[-1], table.numbers
+    header = table.header[-1]
     labels = _label_column(table, flags)
     values = [i for i in range(len(header)) if i != labels and _holds_values(table, i, flags, labels is not None)]
     if not values and not (flags and labels is not None):
         raise DataError(f"{table.where}: no column of numbers was found beside the dates.")
 
-    def read(position: int, field: str) -> np.ndarray:
-        role = names.role(field)
-        cells = numbers.read(position, flags=flags, ratios=role == "split", codes=role == "return")
-        return np.abs(cells) if labels is not None and names.key(field) in names.SIGNED_PRICES else cells
-
+    cells = Cells(table, flags, labels is not None)
     if labels is not None:
-        return _long(table, labels, values, read)
+        return _long(table, labels, values, cells)
     layout, pairs = _assets_and_fields(table, values)
     if layout == "wide" and (words := [header[i] for i in range(len(header)) if i not in values]):
         table.notes.append(f"Columns of text in {table.where} were left out: {listing(words)}.")
@@ -78,13 +111,13 @@ def panel_of(table: Table, flags: bool = False) -> Panel:
     def frame(field: str) -> pd.DataFrame:
         chosen = [(i, asset) for i, (asset, name) in zip(values, pairs, strict=True) if name == field]
         data = np.empty((len(table.dates), len(chosen)), order="F")
-        for column, (position, _) in zip(data.T, chosen, strict=True):
-            column[:] = read(position, field)
+        for column, (position, asset) in zip(data.T, chosen, strict=True):
+            column[:] = cells.read(position, field, asset)
         return tidy(
             pd.DataFrame(data, table.dates, [asset for _, asset in chosen], copy=False), table.where, copy=False
         )
 
-    return Panel(table, layout, list(dict.fromkeys(field for _, field in pairs)), frame)
+    return Panel(table, layout, list(dict.fromkeys(field for _, field in pairs)), frame, cells)
 
 
 def _holds_values(table: Table, position: int, flags: bool, is_long: bool) -> bool:
@@ -165,7 +198,7 @@ def _assets_and_fields(table: Table, values: Sequence[int]) -> tuple[str, list[t
 def _assets(table: Table, labels: int) -> tuple[list[str], np.ndarray]:
     """The distinct assets of a long table, and which of them each row is about."""
     text = pc.cast(table.columns[labels], pa.string()).fill_null("").dictionary_encode()
-    merged, assets = pd.factorize(pd.Index([clean(label) for label in text.dictionary.to_pylist()]))
+    merged, assets = pd.factorize(pd.Index([names.label(clean(label)) for label in text.dictionary.to_pylist()]))
     codes = merged[text.indices.to_numpy()]
     if "" in assets:
         date = table.dates[np.argmax(codes == assets.get_loc(""))]
@@ -188,7 +221,7 @@ def _row_fields(table: Table, labels: int) -> np.ndarray | None:
     return None
 
 
-def _long(table: Table, labels: int, values: Sequence[int], read: Callable[[int, str], np.ndarray]) -> Panel:
+def _long(table: Table, labels: int, values: Sequence[int], reader: Cells) -> Panel:
     assets, asset_codes = _assets(table, labels)
     date_codes, dates = pd.factorize(table.dates, use_na_sentinel=False)
     # A repeated (date, asset) goes to a further row for that date, where `tidy` compares the two.
@@ -197,6 +230,8 @@ def _long(table: Table, labels: int, values: Sequence[int], read: Callable[[int,
     )
     rows, slots = pd.factorize(repeat * len(dates) + date_codes)
     check_cells(len(slots) * len(assets), table.where)
+    if sum(not table.header[0][i] for i in values) > 1:
+        raise DataError(f"{table.where}: the columns need a header row that names them.")
     by_field = {table.header[0][i] or _SOLE: i for i in values}
     row_fields = _row_fields(table, labels) if len(values) == 1 else None
     if row_fields is not None:
@@ -204,8 +239,8 @@ def _long(table: Table, labels: int, values: Sequence[int], read: Callable[[int,
 
     def frame(field: str) -> pd.DataFrame:
         data = np.full((len(slots), len(assets)), np.nan)
-        cells = read(by_field[field], field) if by_field else 1.0
+        cells = reader.read(by_field[field], field) if by_field else 1.0
         data[rows, asset_codes] = cells if row_fields is None else np.where(row_fields == field, cells, np.nan)
         return tidy(pd.DataFrame(data, dates[slots % len(dates)], assets, copy=False), table.where, copy=False)
 
-    return Panel(table, "long", list(by_field) or [_SOLE], frame)
+    return Panel(table, "long", list(by_field) or [_SOLE], frame, reader)

@@ -12,11 +12,11 @@ _ROLES = {
     "securityid gvkey wkn fund name company companyname simbolo wertpapier 代码 股票代码 銘柄コード тикер",
     "adjusted": "adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice adjustedclosingprice "
     "adjcloseprice totalreturnindex totreturnindexgrossdvds tri",
-    "close": "close closelast closeprice closingprice closing last lastprice pxlast price prices prc nav settle "
+    "close": "close closelast closeprice closingprice closing last lastprice pxlast netassetvalue price prices prc nav settle "
     "dlyprc mthprc prccd prccm zuletzt schluss schlusskurs kurs dernier cloture cours prix ultimo cierre precio "
     "chiusura prezzo fechamento slot koers zamkniecie 收盘 收盘价 終値 цена value level",
     "return": "totalreturn return returns ret dlyret mthret dailyreturn rendite",
-    "volume": "volume vol pxvolume totalvolume sharestraded dlyvol mthvol cshtrd "
+    "volume": "volume vol pxvolume totalvolume sharestraded dlyvol mthvol cshtrd tottrdqty ttltrdqnty "
     "volumen stuck wolumen 成交量 出来高 объем",
     "dividend": "dividend dividends exdividend divcash dividendamount cashdividend div dividende",
     "split": "split splits stocksplits stocksplit splitratio splitfactor splitcoefficient",
@@ -28,6 +28,34 @@ _ROLES = {
     "开盘 最高 最低 始値 高値 安値",
 }
 
+_SCALES = {
+    r"%|per ?cent(age)?|pct|prozent": 1e-2,
+    r"bps?|basis ?points?": 1e-4,
+    r"'?000'?s?|thousands?": 1e3,
+    r"millions?|mn|mln|mio|(?<=[$€£])mm?": 1e6,
+    r"billions?|bn": 1e9,
+}
+_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
+# Outside brackets, BP and PCT are tickers and the 5% of "Bond 5%" is part of a name.
+_BARE_UNIT = re.compile(
+    r"(?<![\d\s])[\s_,]*(?:in )?%(?: ?p\.?a\.?| (?:per|a) \w+)?$|^%\s*"
+    r"|[\s_,]+(?:in[ _])?(?:bp|[Pp]ct|(?i:bps|percent|basis[ _]points|thousands|millions))$|(?<=[a-z])(?:Bps|Pct)$"
+)
+
+
+def unit(name: str) -> tuple[str, float]:
+    """A header without the unit that it states, and what one such unit is: "Spread (bps)" is Spread and 0.0001."""
+    for found in (*_BRACKETS.finditer(name), *_BARE_UNIT.finditer(name)):
+        for words, scale in _SCALES.items():
+            if re.search(rf"(?i)(?<![a-z\d])(?<!\d[ ,.])({words})(?![a-z\d])", found[0]):
+                return (name[: found.start()] + name[found.end() :]).strip() or name, scale
+    return name, 1.0
+
+
+def label(cell: str) -> str:
+    """An asset's name without the marks that keep a spreadsheet from taking it for a number: '0700 or ="0700"."""
+    return re.sub(r"""^'([^']+)'?$|^="(.+)"$""", r"\1\2", cell)
+
 
 def key(name: str) -> str:
     """Also without a leading number or a trailing unit: "4. Close (USD)" is close."""
@@ -38,6 +66,7 @@ def key(name: str) -> str:
 _KNOWN = {key(name): (role, rank) for role, names in _ROLES.items() for rank, name in enumerate(names.split())}
 SIGNED_PRICES = ("prc",)
 """Fields in which a minus sign marks the middle of bid and ask, on a day without trades."""
+DELISTING_RETURNS = ("dlret", "delret", "delistingreturn")
 FIELDS = ("adjusted", "close", "return", "volume", "dividend", "split", "other")
 
 

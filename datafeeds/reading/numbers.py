@@ -83,8 +83,29 @@ class Numbers:
         cells, parts = _split(column)
         return len(cells) - cells.null_count > 2 * (len(parts) - parts.null_count)
 
-    def read(self, position: int, *, flags: bool = False, ratios: bool = False, codes: bool = False) -> np.ndarray:
-        """`flags` takes true and false as well, `ratios` takes 2:1, and with `codes` a letter is a missing value."""
+    def read(
+        self, position: int, *, flags: bool = False, ratios: bool = False, codes: bool = False, unit: float = 1.0
+    ) -> np.ndarray:
+        """`flags` takes true and false as well, `ratios` takes 2:1, and with `codes` a letter is a missing value.
+
+        `unit` multiplies the cells that state no unit of their own.
+        """
+        values, column = self._values(position, flags, ratios, codes), self._columns[position]
+        if (endless := np.isinf(values)).any():
+            row = int(endless.argmax())
+            raise DataError(f"{self._place(position, row)} is {column[row].as_py()}, which is not a finite number.")
+        if unit == 1:
+            return values
+        return np.where(self.states_unit(position), values, values / (1 / unit) if unit < 1 else values * unit)
+
+    def states_unit(self, position: int) -> np.ndarray:
+        """Which cells of a column carry a unit, as 5% and 3bp do."""
+        column = self._columns[position]
+        if not pa.types.is_string(column.type):
+            return np.zeros(len(column), dtype=bool)
+        return pc.not_equal(_split(column)[1].flatten()[3], "").fill_null(False).to_numpy(zero_copy_only=False)
+
+    def _values(self, position: int, flags: bool, ratios: bool, codes: bool) -> np.ndarray:
         column = self._columns[position]
         if not pa.types.is_string(column.type):
             return pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False)

@@ -9,6 +9,10 @@ MOST_BYTES = 512 * 2**20
 """Of a file, after decompression."""
 MOST_CELLS = 100_000_000
 """Dates times assets."""
+MOST_TEXT_COLUMNS = 30_000
+MOST_WORKBOOK_COLUMNS = 10_000
+LONGEST_LINE = 4 * 2**20
+"""In bytes."""
 
 
 @dataclass(frozen=True)
@@ -35,3 +39,12 @@ class Options:
 def check_cells(count: int, where: str) -> None:
     if count > MOST_CELLS:
         raise DataError(f"{where}: {count:,} cells are more than the limit of {MOST_CELLS:,}.")
+
+
+def check_width(count: int, most: int, where: str) -> None:
+    """Refuse a table of more than `most` columns, before any time is spent on its cells."""
+    if count > most:
+        raise DataError(
+            f"{where}: {count:,} columns are more than the limit of {most:,}. "
+            "Use a row for each date and asset, or several files."
+        )

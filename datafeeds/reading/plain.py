@@ -51,12 +51,23 @@ def plain_table(sheets: list[Sheet]) -> Plain:
         raise DataError(f"{sheet.where}: there are no rows under the header.")
     pairs = [(name, column.take(kept)) for name, column in pairs]
     pairs = [pair for i, pair in enumerate(pairs) if i == labels or not _is_filler(*pair, leads=i == 0)]
-    header = [name for name, _ in pairs]
-    if "" in header[1:] or len(set(header)) < len(header):
+    # A stray separator leaves a nameless column at the end. One between named columns is merely of no use.
+    last = max((i for i, (name, _) in enumerate(pairs) if name), default=0)
+    pairs = [pair for i, pair in enumerate(pairs) if pair[0] or not 0 < i < last]
+    header = _numbered([name for name, _ in pairs])
+    if "" in header[1:]:
         raise DataError(
             f"{sheet.where}: each column needs a name of its own in the header. Is a separator out of place?"
         )
     return Plain(sheet, header, [column for _, column in pairs], names.best(header, "asset") or 0)
+
+
+def _numbered(header: list[str]) -> list[str]:
+    """Columns of one name as "1. Name" and "2. Name", so that neither is taken for the only one."""
+    counts = Counter(header)
+    return [
+        f"{header[: i + 1].count(name)}. {name}" if name and counts[name] > 1 else name for i, name in enumerate(header)
+    ]
 
 
 def _width(row: list[str] | tuple[str, ...]) -> int:

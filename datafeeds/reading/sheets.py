@@ -21,7 +21,14 @@ import pyarrow.parquet
 from datafeeds.errors import DataError, listing
 from datafeeds.reading.datetext import is_date
 from datafeeds.reading.files import DAMAGE, as_utf8
-from datafeeds.reading.options import Options, check_cells
+from datafeeds.reading.options import (
+    LONGEST_LINE,
+    MOST_TEXT_COLUMNS,
+    MOST_WORKBOOK_COLUMNS,
+    Options,
+    check_cells,
+    check_width,
+)
 
 HEAD_ROWS = 200
 _PLAIN = re.compile(r"-?\d+\.\d+")
@@ -89,6 +96,7 @@ def _delimited(where: str, data: bytes, options: Options) -> Sheet:
         raise DataError(f"{where}: the file is empty.")
     if re.match(rb"(?i)\s*(<!doctype|<html|<\?xml|[{\[]\s*[\"{\[])", data):
         raise DataError(f"{where} is a web page, XML or JSON, not a table.")
+    _check_lines(data, where)
     declared = re.match(rb'(?i)"?sep=([,;|\t])"?', data)
     if declared:
         data = data[declared.end() :]
@@ -103,6 +111,18 @@ def _delimited(where: str, data: bytes, options: Options) -> Sheet:
         return _columns(itertools.islice(_rows(data, separator, where), first, None), where)
 
     return Sheet(where, head, body, separator, facts={"format": f"text in {encoding}, {_SEPARATORS[separator]}"})
+
+
+def _check_lines(data: bytes, where: str) -> None:
+    start = 0
+    while len(data) - start > LONGEST_LINE:
+        start = data.rfind(b"\n", start, start + LONGEST_LINE) + 1
+        if not start:
+            raise DataError(f"{where}: a line is longer than the limit of {LONGEST_LINE // 2**20} MB.")
+    for line in data[: 2 * LONGEST_LINE].split(b"\n", HEAD_ROWS)[:HEAD_ROWS]:
+        if len(line) >= MOST_TEXT_COLUMNS:
+            marks = max(line.count(mark.encode()) for mark in _SEPARATORS if mark != " ")
+            check_width(marks + 1 if marks else len(line.split()), MOST_TEXT_COLUMNS, where)
 
 
 def _head(rows: Iterator[list[str]]) -> list[list[str]]:
@@ -162,15 +182,16 @@ def _text(value: Any) -> str:
 
 
 def _workbook(where: str, data: bytes, wanted: str | None) -> list[Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
         _check_extent(where, data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if wanted is not None and wanted not in book.sheet_names:
             raise DataError(f"{where} has no sheet {wanted!r}; it has {listing(book.sheet_names)}.")
-        names = book.sheet_names if wanted is None else [wanted]
-        grids = {name: _grid(book.get_sheet_by_name(name)) for name in names}
+        visible = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
+        names = (visible or book.sheet_names) if wanted is None else [wanted]
+        grids = {name: _grid(book.get_sheet_by_name(name), where) for name in names}
     except DataError:
         raise
     except (CalamineError, *DAMAGE) as error:
@@ -189,8 +210,9 @@ def _workbook(where: str, data: bytes, wanted: str | None) -> list[Sheet]:
     return [sheet(name) for name in names]
 
 
-def _grid(sheet: Any) -> list[list[Any]]:
+def _grid(sheet: Any, where: str) -> list[list[Any]]:
     """The cells. A label merged down over several rows, as pandas writes a repeated one, stands in each."""
+    check_width(sheet.width, MOST_WORKBOOK_COLUMNS, where)
     grid = sheet.to_python(skip_empty_area=False)
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
         rows = [row for row in grid[top : bottom + 1] if left == right < len(row)]
@@ -207,6 +229,8 @@ def _check_extent(where: str, data: bytes) -> None:
     for name in archive.namelist():
         if name.startswith("xl/worksheets/") and name.endswith(".xml"):
             xml = archive.read(name)
+            first_row = xml[: xml.find(b"</row>")]
+            check_width(first_row.count(b"</c>"), MOST_WORKBOOK_COLUMNS, where)
             width = max(map(_column_number, set(re.findall(rb'c r="([A-Z]+)', xml))), default=0)
             check_cells(width * max(map(int, re.findall(rb'row r="(\d+)', xml)), default=0), where)
 

@@ -6,9 +6,10 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from datafeeds.dates import infer_bars_per_year
 from datafeeds.errors import DataError, listing
 from datafeeds.frames import tidy
-from datafeeds.reading.arrange import side_by_side, with_whole_dates
+from datafeeds.reading.arrange import side_by_side, with_bar_names, with_whole_dates
 from datafeeds.reading.files import contents, find_files
 from datafeeds.reading.layouts import Panel, panel_of
 from datafeeds.reading.options import Options, check_cells
@@ -16,6 +17,7 @@ from datafeeds.reading.sheets import Sheet, frame_sheet, sheets_of
 from datafeeds.reading.table import NoDates, Table, dated_table
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
+_PERIODS = {52.0: "W", 12.0: "M", 4.0: "Q", 1.0: "Y"}
 
 
 def workbooks(source: Source, name: str, options: Options) -> Iterator[list[Sheet]]:
@@ -48,7 +50,8 @@ def _first_dated(sheets: list[Sheet], options: Options) -> tuple[int, list[Table
     """The first sheet with dates, and its tables. One with a single date, such as a cover, is the last resort."""
     covers: list[tuple[int, list[Table]]] = []
     for position, sheet in enumerate(sheets):
-        whole = sheet if options.date_format else with_whole_dates(sheet)
+        named = with_bar_names(sheet, options.date_format)
+        whole = named if options.date_format else with_whole_dates(named)
         try:
             tables = [dated_table(block, options) for block in side_by_side(whole, options.date_format)]
         except NoDates:
@@ -75,3 +78,20 @@ def combine(frames: Sequence[pd.DataFrame], where: str) -> pd.DataFrame:
         for asset, found in parts.items()
     }
     return tidy(pd.concat(joined, axis=1, sort=True), where)
+
+
+def shared_dates(frames: Sequence[pd.DataFrame]) -> dict[pd.Timestamp, pd.Timestamp]:
+    """The dates to move, so that files with one row a week, month, quarter or year share a calendar.
+
+    Each goes to the latest date that any file has in its period, so that no price is known sooner than it was.
+    """
+    calendars = [frame.index for frame in frames if len(frame)]
+    rates = {infer_bars_per_year(dates) for dates in calendars if len(dates) > 2} if len(calendars) > 1 else set()
+    period = _PERIODS.get(rates.pop()) if len(rates) == 1 else None
+    # A download often ends with a row for the period in progress, beside that period's own.
+    if period is None or any(dates[:-1].to_period(period).has_duplicates for dates in calendars):
+        return {}
+    crowded = {dates[-1].to_period(period) for dates in calendars if dates.to_period(period).has_duplicates}
+    every = calendars[0].append(calendars[1:]).unique()
+    latest = every.to_series().groupby(every.to_period(period)).transform("max")
+    return {old: new for old, new in latest.items() if old != new and old.to_period(period) not in crowded}

@@ -21,6 +21,7 @@ __all__ = ["NoDates", "Table", "dated_table"]
 
 _ROW_NUMBERS = ("index", "row", "no", "nr", "")
 _CALENDAR_PARTS = ("year", "quarter", "month", "day")
+_SHARE_SERIES = ("EQ", "BE", "BZ", "SM", "ST")
 
 
 @dataclass
@@ -70,6 +71,9 @@ def dated_table(sheet: Sheet, options: Options) -> Table:
         and _matters(i, header, column, sheet, lines)
     ]
     header, columns = [[row[i] for i in chosen] for row in header], [columns[i] for i in chosen]
+    if (ordinary := _ordinary_shares(header[-1], columns, dates)) is not None:
+        notes.append(f"Rows of {sheet.where} in series other than ordinary shares, such as block deals, were left out.")
+        columns, dates, lines = [column.filter(ordinary) for column in columns], dates[ordinary], lines[ordinary]
 
     def place(column: int, row: int) -> str:
         if column < 0:
@@ -81,6 +85,18 @@ def dated_table(sheet: Sheet, options: Options) -> Table:
     numbers = Numbers(columns, sheet.separator, options.decimal, place)
     facts = {**sheet.facts, "date format": form}
     return Table(sheet.where, sheet.title or stem(sheet.where), header, columns, dates, numbers, facts, notes)
+
+
+def _ordinary_shares(header: list[str], columns: list[pa.Array], dates: pd.DatetimeIndex) -> np.ndarray | None:
+    """The rows to keep, where an exchange lists a symbol's block deals and bonds beside its shares. None for all."""
+    series = next((i for i, name in enumerate(header) if name.lower() in ("series", "sctysrs")), None)
+    if series is None or (labels := names.best(header, "asset")) is None:
+        return None
+    kinds, symbols = (pc.utf8_trim_whitespace(_as_text(columns[i])).to_pandas() for i in (series, labels))
+    shares = kinds.isin(_SHARE_SERIES)
+    repeated = pd.DataFrame({"date": dates, "symbol": symbols}).duplicated(keep=False)
+    kept = (shares | ~(symbols.isin(symbols[shares | repeated]) | (kinds == "BL"))).to_numpy()
+    return kept if shares.any() and not kept.all() else None
 
 
 def _as_text(column: pa.Array) -> pa.Array:

@@ -52,9 +52,9 @@ def _since_last_quote(total: pd.DataFrame, close: pd.DataFrame) -> pd.DataFrame:
     return quoted - quoted.ffill().shift()
 
 
-def check_prices(prices: pd.DataFrame, where: str, percent_signs: bool) -> list[str]:
-    """Raise if these are returns. Returns notes on doubts."""
-    sample = prices.to_numpy()[:, :50]
+def check_prices(prices: pd.DataFrame, where: str, percent_signs: bool, option: str = "kind") -> list[str]:
+    """Raise if these are returns. Returns notes on doubts. `option` is the argument that says what they are."""
+    sample = prices.to_numpy()[:, np.flatnonzero(prices.notna().any())[:50]]
     known = sample[~np.isnan(sample)]
     around_zero = (known < 0).sum() > max(0.1 * len(known), 1) or (
         len(known) and known.min() < 0 and np.abs(known).max() < 1
@@ -62,13 +62,34 @@ def check_prices(prices: pd.DataFrame, where: str, percent_signs: bool) -> list[
     if percent_signs or around_zero:
         raise DataError(
             f"{where}: these look like returns, not prices. "
-            'Pass kind="returns" for fractions or kind="percent" (--kind).'
+            f'Pass {option}="returns" for fractions or {option}="percent" (--{option.replace("_", "-")}).'
         )
     if len(prices) >= 30 and len(known) and abs(known.mean() - 1) < 0.05 and known.std() > 0.003:
         steps = np.diff(sample, axis=0)
         if np.isfinite(steps).any() and np.nanstd(steps) > known.std():
             return [f"The prices in {where} scatter around 1 like gross returns (1 + r). If they are, subtract 1."]
     return []
+
+
+def read_returns(panel: Panel, field: str, percent: bool) -> tuple[pd.DataFrame, bool]:
+    """A field of returns, with any delisting returns; and whether the file stated units, which makes them fractions."""
+    returns, marked = panel.in_units(field)
+    if marked:
+        if percent:
+            returns = returns / np.where(returns.columns.isin(marked), 1, 100)
+        returns = returns.mask(returns.round(10).isin([round(code / 100, 10) for code in _MISSING_PERCENT]))
+    final = next((name for name in panel.fields if names.key(name) in names.DELISTING_RETURNS), field)
+    if final != field:
+        whole = 100 if percent and not marked else 1
+        last, stated = panel.in_units(final)
+        last = last.reindex_like(returns) * whole / (100 if percent and not stated else 1)
+        last = last.where(last >= -whole)  # CRSP writes -55, -66, -88 and -99 for one that is not known
+        returns = (returns + last + returns * last / whole).fillna(returns).fillna(last)
+        if last.notna().any(axis=None):
+            panel.table.notes.append(
+                f"The delisting returns in {final} were included: {listing(last.columns[last.notna().any()])}."
+            )
+    return returns, bool(marked)
 
 
 def from_returns(returns: pd.DataFrame, where: str, percent: bool, marked: bool) -> tuple[pd.DataFrame, list[str]]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from backtester.errors import ConfigError
-from backtester.parameters import align, check_known, check_per_asset, to_date
+from backtester.parameters import align, check_per_asset, check_spelling, to_date
 from datafeeds.frames import reject, tidy
 from strategies.estimators.base import CovarianceEstimator, MeanEstimator, Window, widen
 from strategies.optimize.covariance import Covariance, FactorCovariance
@@ -41,9 +41,9 @@ class GivenMean(MeanEstimator):
 
     def start(self, assets: Sequence[str]) -> Callable[[Window], np.ndarray]:
         if not isinstance(self.forecasts, pd.DataFrame):
-            mu = align(self.forecasts, assets, "mean")
+            mu = align(self.forecasts, assets, "mean", extra=True)
             return lambda window: mu
-        check_known(list(self.forecasts.columns), assets, "mean")
+        check_spelling(list(self.forecasts.columns), assets, "mean")
         known = np.vstack([np.full(len(assets), np.nan), self.forecasts.reindex(columns=list(assets)).ffill()])
         return lambda window: known[self.forecasts.index.searchsorted(window.end(), side="right")].copy()
 
@@ -79,7 +79,7 @@ class GivenCovariance(CovarianceEstimator):
             if not isinstance(sigma, pd.DataFrame):
                 return covariance_of(sigma, assets)
             sigma, names = sigma.rename(index=str, columns=str), np.array(assets)[mask].tolist()
-            check_known(list(sigma.columns), assets, "covariance")
+            check_spelling(list(sigma.columns), assets, "covariance")
             return widen(covariance_of(sigma.loc[sigma.index.isin(names), sigma.columns.isin(names)], names), mask)
 
         def estimate(window: Window) -> Covariance:
