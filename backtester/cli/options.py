@@ -46,6 +46,7 @@ DATA = _group(
     column=(str, "NAME", "The field that holds the prices, such as Close."),
     adjusted=(bool, None, "Whether prices include the file's dividends.", "--adjusted/--unadjusted"),
     nonpositive=(str, "POLICY", "A price of zero or less is an error (default) or missing."),
+    benchmark_kind=(str, "KIND", "What the benchmark's file holds: prices (default), returns or percent."),
     assets=(list[str], "NAME", "Keep only these assets. Repeats.", "--asset"),
     exclude=(list[str], "NAME", "Leave these assets out. Repeats."),
     volume=(str, "FILE", "Shares traded by date."),

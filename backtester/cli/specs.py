@@ -176,7 +176,10 @@ class Builder:
 
     def _forecasts(self, name: str, file: str) -> Any:
         if name == "covariance":
-            return load_by_asset(self.path(file), **self.reading)
+            table = load_by_asset(self.path(file), **self.reading)
+            for reason in table.attrs.get("unreadable", {}).values():
+                raise ConfigError(reason)
+            return table
         if "#" not in file:
             with suppress(NoDates):
                 return load_table(self.path(file), **self.reading)

@@ -41,6 +41,7 @@ class Data(_Section):
     column: str | None = None
     adjusted: bool | None = None
     nonpositive: str | None = None
+    benchmark_kind: str | None = None
     assets: Many[str] | None = None
     exclude: Many[str] | None = None
     volume: str | None = None

@@ -90,7 +90,9 @@ def test_yahoo_gives_adjusted_prices_and_volume_on_local_dates(server):
         dates = pd.to_datetime(reply["timestamp"], unit="s", utc=True).tz_convert(reply["meta"]["exchangeTimezoneName"])
         assert list(data.prices[ticker].dropna().index.date) == list(dates.date)
         np.testing.assert_allclose(data.prices[ticker].dropna(), reply["indicators"]["adjclose"][0]["adjclose"])
-        np.testing.assert_allclose(data.volume[ticker].dropna(), reply["indicators"]["quote"][0]["volume"])
+        quote = reply["indicators"]["quote"][0]
+        traded = (data.volume * data.close)[ticker].dropna()
+        np.testing.assert_allclose(traded, np.multiply(quote["volume"], quote["close"]))
     assert "different currencies" in data.notes[0] and yfinance.config.debug.hide_exceptions
 
 
