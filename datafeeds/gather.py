@@ -119,9 +119,8 @@ class Reading:
                 values = self._fill_from(values, panel, quoted)
             if quoted and (actions or quoted != chosen):
                 self.tables.setdefault("close", []).append(panel.frame(quoted))
-        if traded := panel.field("volume"):
-            if (volume := _optional(panel, traded)) is not None:
-                self.tables.setdefault("volume", []).append(volume)
+        if (traded := panel.field("volume")) and (volume := _optional(panel, traded)) is not None:
+            self.tables.setdefault("volume", []).append(volume)
         self.tables.setdefault("values", []).append(values)
         facts = {**table.facts, "layout": panel.layout, "decimal mark": table.numbers.mark_used, "values": self.kind}
         facts |= {

@@ -99,9 +99,7 @@ def _currency_notes(data: MarketData, benchmark: MarketData) -> tuple[str, ...]:
     ours, theirs = data.source.get("currency"), benchmark.source.get("currency")
     if not ours or not theirs or ours == theirs:
         return ()
-    return (
-        f"The benchmark ({theirs}) and the assets ({ours}) are quoted in different currencies, and nothing is converted.",
-    )
+    return (f"The benchmark ({theirs}) and the assets ({ours}) are in different currencies, and nothing is converted.",)
 
 
 def _listed(given: Iterable[str]) -> list[str]:

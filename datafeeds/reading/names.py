@@ -13,8 +13,8 @@ _ROLES = {
     "adjusted": "adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice adjustedclosingprice "
     "adjcloseprice totalreturnindex totreturnindexgrossdvds tri",
     "close": "close closelast closeprice closingprice closing last lastprice pxlast netassetvalue price prices prc "
-    "nav settle dlyprc mthprc prccd prccm zuletzt schluss schlusskurs kurs dernier cloture cours prix ultimo cierre precio "
-    "chiusura prezzo fechamento slot koers zamkniecie 收盘 收盘价 終値 цена value level",
+    "nav settle dlyprc mthprc prccd prccm zuletzt schluss schlusskurs kurs dernier cloture cours prix ultimo cierre "
+    "precio chiusura prezzo fechamento slot koers zamkniecie 收盘 收盘价 終値 цена value level",
     "return": "totalreturn return returns ret dlyret mthret dailyreturn rendite",
     "volume": "volume vol pxvolume totalvolume sharestraded dlyvol mthvol cshtrd tottrdqty ttltrdqnty "
     "volumen stuck wolumen 成交量 出来高 объем",

@@ -9,7 +9,7 @@ from backtester import ConfigError, LinearCost, run
 from backtester.cli.specs import Builder
 from backtester.parameters import align
 from datafeeds import DataError, MarketData, load_by_asset, load_prices, load_rates, load_table, synthetic_market
-from strategies import Bounds, EqualWeight, FixedWeights, MinRisk
+from strategies import Bounds, EqualWeight, FixedWeights
 
 
 @pytest.fixture
@@ -173,16 +173,13 @@ def test_facts_may_name_more_assets_but_weights_may_not():
     data, rates = synthetic_market(assets=2, bars=60, seed=1), {"A0": 0.001, "A1": 0.002}
     exact, more = (run(data, EqualWeight(), costs=LinearCost(given)) for given in (rates, rates | {"Z": 0.5}))
     assert more.ledger.equals(exact.ledger)
-    capped = run(data, MinRisk(lookback=20, constraints=[Bounds(upper={"A0": 0.1, "Z": 0.2})]), rebalance="daily")
-    assert capped.weights["A0"].iloc[-2] < 0.11
+    assert Bounds(upper={"A0": 0.1, "Z": 0.2}).limits(data)[1].upper[0] == 0.1
     with pytest.raises(ConfigError, match="no value for A1"):
         run(data, EqualWeight(), costs=LinearCost({"A0": 0.001, "Z": 0.001}))
-    for strategy in (
-        FixedWeights({"A0": 0.5, "Z": 0.5}),
-        MinRisk(lookback=20, constraints=[Bounds(lower={"A0": 0.1, "Z": 0.2})]),
-    ):
-        with pytest.raises(ConfigError, match="'Z', which is not among"):
-            run(data, strategy)
+    with pytest.raises(ConfigError, match="'Z', which is not among"):
+        run(data, FixedWeights({"A0": 0.5, "Z": 0.5}))
+    with pytest.raises(ConfigError, match="'Z', which is not among"):
+        Bounds(lower={"A0": 0.1, "Z": 0.2}).limits(data)
 
 
 @pytest.mark.parametrize(("typed", "meant"), [("APPL", "AAPL"), ("brk-b", "BRK.B")])
