@@ -35,7 +35,7 @@ _SCALES = {
     r"millions?|mn|mln|mio|(?<=[$€£])mm?": 1e6,
     r"billions?|bn": 1e9,
 }
-_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]")
+_BRACKETS = re.compile(r"\s*[(\[（［]([^()\[\]]*)[)\]）］]")
 # Outside brackets, BP and PCT are tickers and the 5% of "Bond 5%" is part of a name.
 _BARE_UNIT = re.compile(
     r"(?<![\d\s])[\s_,]*(?:in )?%(?: ?p\.?a\.?| (?:per|a) \w+)?$|^%\s*"
@@ -46,8 +46,9 @@ _BARE_UNIT = re.compile(
 def unit(name: str) -> tuple[str, float]:
     """A header without the unit that it states, and what one such unit is: "Spread (bps)" is Spread and 0.0001."""
     for found in (*_BRACKETS.finditer(name), *_BARE_UNIT.finditer(name)):
+        stated = unicodedata.normalize("NFKC", found[0])
         for words, scale in _SCALES.items():
-            if re.search(rf"(?i)(?<![a-z\d])(?<!\d[ ,.])({words})(?![a-z\d])", found[0]):
+            if re.search(rf"(?i)(?<![a-z\d])(?<!\d[ ,.])({words})(?![a-z\d])", stated):
                 return (name[: found.start()] + name[found.end() :]).strip() or name, scale
     return name, 1.0
 

@@ -1,5 +1,7 @@
 """Units in headers, columns and assets that are not used, vendors' layouts, and limits."""
 
+from dataclasses import astuple
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -24,7 +26,10 @@ def saved(tmp_path):
 @pytest.mark.parametrize(
     ("header", "value"),
     [
-        *((name, 0.0005) for name in ("Cost (bps)", "cost_bps", "Cost [bp]", "Cost in basis points", "CostBps")),
+        *(
+            (name, 0.0005)
+            for name in ("Cost (bps)", "cost_bps", "Cost [bp]", "Cost（bp）", "Cost in basis points", "CostBps")
+        ),
         *((name, 0.05) for name in ("Weight %", "Weight (in %)", "% of fund", "weight_pct", "Fee (% p.a.)")),
         *((name, 5e6) for name in ("ADV ($m)", "ADV (USD millions)")),
         ("Shares ('000)", 5000),
@@ -173,7 +178,9 @@ def test_facts_may_name_more_assets_but_weights_may_not():
     data, rates = synthetic_market(assets=2, bars=60, seed=1), {"A0": 0.001, "A1": 0.002}
     exact, more = (run(data, EqualWeight(), costs=LinearCost(given)) for given in (rates, rates | {"Z": 0.5}))
     assert more.ledger.equals(exact.ledger)
-    assert Bounds(upper={"A0": 0.1, "Z": 0.2}).limits(data)[1].upper[0] == 0.1
+    np.testing.assert_equal(
+        *(astuple(Bounds(upper=caps).limits(data)[1])[1:] for caps in ({"A0": 0.1, "Z": 0.2}, {"A0": 0.1}))
+    )
     with pytest.raises(ConfigError, match="no value for A1"):
         run(data, EqualWeight(), costs=LinearCost({"A0": 0.001, "Z": 0.001}))
     with pytest.raises(ConfigError, match="'Z', which is not among"):
