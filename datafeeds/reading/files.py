@@ -130,6 +130,8 @@ def _check_size(size: int, where: str) -> None:
 def as_utf8(data: bytes, where: str, encoding: str | None) -> tuple[bytes, str]:
     """The text in UTF-8 with \\n line ends, and the encoding that it was in."""
     found = encoding or _encoding(data)
+    if not encoding and found.startswith(("utf_16", "utf_32")):  # a guess from too few letters: there are no zero bytes
+        raise DataError(f"{where}: its encoding cannot be told. Name it with encoding (--encoding), such as gbk.")
     if found == _MOSTLY_UTF8:
         data = re.sub("[\udc80-\udcff]", _as_western, data.decode(errors="surrogateescape")).encode()
     elif encoding or found != "utf-8":

@@ -153,8 +153,11 @@ def _even_columns(data: bytes, separator: str, first: int, types: list[pa.DataTy
     if any(line.count(b'"') % 2 for line in data[:start].split(b"\n")):
         raise pa.ArrowInvalid("a header cell spans lines")
     names = [str(position) for position in range(len(types))]
+    # Arrow's threads may let go of their input while Python exits, which aborts the process if Python owns it.
+    owned = pa.allocate_buffer(len(data) - start)
+    pa.FixedSizeBufferWriter(owned).write(memoryview(data)[start:])
     table = pyarrow.csv.read_csv(
-        pa.py_buffer(data)[start:],
+        owned,
         pyarrow.csv.ReadOptions(column_names=names, block_size=max(len(data) // 4, 2**20)),
         pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
         pyarrow.csv.ConvertOptions(
