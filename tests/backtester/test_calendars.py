@@ -113,6 +113,13 @@ def test_a_rate_per_bar_is_earned_in_its_own_bar():
     assert_allclose(run(data, FixedWeights({}), cash_rate=load_rates(given, unit="per-bar")).returns, given, rtol=1e-9)
 
 
+@pytest.mark.parametrize("dated", ["MS", "ME", "BME"])
+def test_a_months_rate_is_earned_in_that_month_whichever_day_it_is_dated(dated):
+    data = pd.DataFrame({"A": 1.0}, pd.date_range("2021-12-01", periods=13, freq="BME"))
+    given = pd.Series(np.arange(1, 13) / 1e3, pd.date_range("2022-01-01", periods=12, freq=dated), name="rate")
+    assert_allclose(run(data, FixedWeights({}), cash_rate=load_rates(given, unit="per-bar")).returns, given, rtol=1e-9)
+
+
 @pytest.mark.parametrize("frequency", ["ME", "BQE", "W-WED"])
 def test_a_benchmark_is_compared_at_its_own_frequency(frequency, tmp_path):
     levels = walk(pd.bdate_range("2018-01-01", "2022-12-30"), 2)

@@ -10,13 +10,14 @@ from tests.support.markets import prices
 
 def test_metrics_agree_with_empyrical(sample):
     result = run(sample, EqualWeight(), costs=LinearCost(0.002), cash_rate=0.02)
-    net, benchmark, cash = result.returns, result.ledger["benchmark_return"].iloc[1:], 1.02 ** (1 / 252) - 1
-    alpha, beta = empyrical.alpha_beta(net, benchmark, cash, annualization=1)
+    net, benchmark = result.returns, result.ledger["benchmark_return"].iloc[1:]
+    cash = 1.02 ** (sample.dates.to_series().diff().dt.days[1:] / 365.25) - 1
+    alpha, beta = empyrical.alpha_beta(net - cash, benchmark - cash, annualization=1)
     expected = {
         "total_return": empyrical.cum_returns_final(net),
         "volatility": empyrical.annual_volatility(net),
-        "sharpe": empyrical.sharpe_ratio(net, cash),
-        "sortino": empyrical.sortino_ratio(net, cash),
+        "sharpe": empyrical.sharpe_ratio(net - cash),
+        "sortino": empyrical.sortino_ratio(net - cash),
         "max_drawdown": empyrical.max_drawdown(net),
         "var_95": -empyrical.value_at_risk(net),
         "cvar_95": -empyrical.conditional_value_at_risk(net),
