@@ -8,7 +8,7 @@ from backtester.engine.runner import run
 from backtester.errors import BacktestError, ConfigError, StorageError
 from backtester.events import CashFlow, Close, Delisting, Event, Fill, Market, Order, Rebalance
 from backtester.orders import TargetWeights, Trades
-from backtester.result import Result
+from backtester.results.result import Result
 from backtester.schedules import DriftBand
 from backtester.strategy import Strategy
 from backtester.sweeps.comparison import Comparison

@@ -11,7 +11,7 @@ from backtester.components import Component
 from backtester.engine.context import Context
 from backtester.orders import AnyOrder, TargetWeights
 from backtester.parameters import PerAsset
-from backtester.skill import Review
+from backtester.results.skill import Review
 
 Decision: TypeAlias = AnyOrder | PerAsset | None
 """An order, target weights by asset, or None to leave the portfolio as it is."""

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from backtester import formats
-from backtester.result import Result
+from backtester.results.result import Result
 from reports import plotting as plot
 from reports.page import Block, Chart, Section, facts_table, frame_table
 

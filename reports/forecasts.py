@@ -5,8 +5,8 @@ import math
 import pandas as pd
 
 from backtester import formats
-from backtester.result import Result
-from backtester.skill import FEWEST_PERIODS, Review
+from backtester.results.result import Result
+from backtester.results.skill import FEWEST_PERIODS, Review
 from reports import plotting as plot
 from reports.page import Block, Bullets, Chart, Section, facts_table
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtester import formats, metrics
+from backtester import formats
+from backtester.results import metrics
 from backtester.sweeps.comparison import Comparison
 from backtester.sweeps.grid import DIMENSIONS
 from backtester.sweeps.scenarios import RECOMMENDED

@@ -5,8 +5,9 @@ import calendar
 import numpy as np
 import pandas as pd
 
-from backtester import formats, metrics
-from backtester.result import Result
+from backtester import formats
+from backtester.results import metrics
+from backtester.results.result import Result
 from reports import plotting as plot
 from reports.page import Block, Cell, Chart, Section, Table, cell, facts_table, frame_table, shade
 

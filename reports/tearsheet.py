@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from backtester import formats, metrics
-from backtester.result import Result
+from backtester import formats
+from backtester.results import metrics
+from backtester.results.result import Result
 from reports.activity import holdings_section, optimizer_section, trading_section
 from reports.forecasts import forecast_section, forecast_warnings
 from reports.page import Bullets, Page, Section, facts_table

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import jinja2
 
 from backtester.errors import ConfigError
-from backtester.result import Result
-from backtester.storage import PAGE_MARK, write_file
+from backtester.results.result import Result
+from backtester.results.storage import PAGE_MARK, write_file
 from backtester.sweeps.comparison import Comparison
 from reports.comparison import comparison_page
 from reports.frontier import FrontierLike, frontier_page

@@ -11,7 +11,7 @@ from backtester.costs.base import CostInputs, NoCost
 from backtester.costs.curve import CostSchedule
 from backtester.engine.context import Context
 from backtester.orders import Trades
-from backtester.skill import Review
+from backtester.results.skill import Review
 from backtester.strategy import Decider
 from strategies.desk import Desk, Outlook
 from strategies.estimators.base import Window

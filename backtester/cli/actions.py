@@ -15,8 +15,8 @@ from backtester.cli.grammar import number
 from backtester.cli.setup import Setup, only
 from backtester.engine.runner import run
 from backtester.errors import ConfigError, StorageError
-from backtester.result import FILES, Result
-from backtester.storage import REPORT, StoredFolder, check_destination, is_our_page, write_file
+from backtester.results.result import FILES, Result
+from backtester.results.storage import REPORT, StoredFolder, check_destination, is_our_page, write_file
 from backtester.sweeps.comparison import Comparison
 from backtester.sweeps.sweep import sweep
 from backtester.trading import trade_list

@@ -18,8 +18,8 @@ from backtester.costs.base import CostInputs, CostModel, CostTerm, NoCost
 from backtester.costs.dated import average_traded_value
 from backtester.errors import ConfigError
 from backtester.parameters import check_known
-from backtester.result import parquet_bytes
-from backtester.storage import REPORT, StoredFolder, check_destination, write_folder
+from backtester.results.result import parquet_bytes
+from backtester.results.storage import REPORT, StoredFolder, check_destination, write_folder
 from backtester.sweeps.grid import cost_axis
 from datafeeds import MarketData, load_by_asset
 from datafeeds.errors import listing

@@ -10,8 +10,8 @@ from backtester.engine.benchmark import align_benchmark
 from backtester.engine.ledger import ASSET_COLUMNS, BAR_COLUMNS, Ledger
 from backtester.engine.settings import Settings
 from backtester.errors import ConfigError
-from backtester.result import Result
-from backtester.skill import Review
+from backtester.results.result import Result
+from backtester.results.skill import Review
 from backtester.strategy import Strategy
 
 

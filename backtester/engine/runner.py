@@ -17,7 +17,7 @@ from backtester.errors import ConfigError
 from backtester.events import CashFlow, Event
 from backtester.parameters import PerAsset, to_date
 from backtester.progress import progress_bar
-from backtester.result import Result
+from backtester.results.result import Result
 from backtester.strategy import Strategy
 from datafeeds import MarketData
 

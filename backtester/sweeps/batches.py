@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from os import PathLike
 
 from backtester.progress import progress_bar
-from backtester.result import Result
+from backtester.results.result import Result
 from backtester.sweeps import workers
 from backtester.sweeps.cluster import on_cluster
 from backtester.sweeps.comparison import run_folder, saved_run

@@ -13,8 +13,8 @@ import pandas as pd
 
 from backtester.errors import ConfigError, StorageError
 from backtester.formats import csv_bytes
-from backtester.result import Result, parquet_bytes
-from backtester.storage import StoredFolder, check_destination, write_folder
+from backtester.results.result import Result, parquet_bytes
+from backtester.results.storage import StoredFolder, check_destination, write_folder
 from backtester.sweeps import verdict
 from backtester.sweeps.evidence import Evidence
 from backtester.sweeps.outline import Outline

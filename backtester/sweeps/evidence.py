@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from backtester import metrics
-from backtester.result import Result
+from backtester.results import metrics
+from backtester.results.result import Result
 from backtester.sweeps import statistics
 from backtester.sweeps.outline import FIGURES, Outline
 

@@ -22,8 +22,8 @@ from backtester.engine.settings import Settings
 from backtester.errors import ConfigError
 from backtester.formats import amount
 from backtester.parameters import check_number
+from backtester.results.storage import library_versions
 from backtester.schedules import schedule
-from backtester.storage import library_versions
 from backtester.strategy import Strategy
 from datafeeds import MarketData
 

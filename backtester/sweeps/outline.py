@@ -9,9 +9,9 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from backtester import metrics
-from backtester.result import Result
-from backtester.storage import write_file
+from backtester.results import metrics
+from backtester.results.result import Result
+from backtester.results.storage import write_file
 
 FIGURES = ("cagr", "sharpe", "turnover", "gross_cagr", "cost_drag", "volatility", "max_drawdown", "total_cost")
 FEES = ("cost_borrow", "cost_financing")

@@ -11,8 +11,8 @@ from backtester.engine.runner import market_of
 from backtester.engine.settings import Settings
 from backtester.errors import ConfigError
 from backtester.parameters import PerAsset, check_count
-from backtester.result import Result
-from backtester.storage import check_destination
+from backtester.results.result import Result
+from backtester.results.storage import check_destination
 from backtester.strategy import EqualWeight, Strategy
 from backtester.sweeps.batches import Batches
 from backtester.sweeps.comparison import FILES, Comparison

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from backtester import metrics
-from backtester.result import Result
+from backtester.results import metrics
+from backtester.results.result import Result
 from backtester.sweeps.evidence import Evidence
 from backtester.sweeps.grid import Job, Row
 from backtester.sweeps.outline import FIGURES, Outline

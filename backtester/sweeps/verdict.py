@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtester.result import Result
+from backtester.results.result import Result
 from backtester.sweeps import statistics
 from backtester.sweeps.evidence import Evidence
 from backtester.sweeps.outline import FIGURES, Outline

@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 from backtester.engine.runner import simulate
 from backtester.errors import BacktestError
 from backtester.packages import is_ours
-from backtester.result import Result
+from backtester.results.result import Result
 from backtester.sweeps.grid import Job
 from backtester.sweeps.outline import Outline
 from datafeeds import DataError, MarketData

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from backtester.skill import COLUMNS, Slope, ranking_slope, score_periods, timing_slope
+from backtester.results.skill import COLUMNS, Slope, ranking_slope, score_periods, timing_slope
 from strategies.estimators.base import MeanEstimator, Signal, Window
 from strategies.estimators.given import mean_estimator
 from strategies.estimators.mean import BayesStein

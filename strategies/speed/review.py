@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from backtester.skill import COLUMNS, Review, score_periods
+from backtester.results.skill import COLUMNS, Review, score_periods
 from strategies.optimize.problem import Problem
 from strategies.speed.decay import Decay
 from strategies.speed.formula import first_guess

@@ -14,8 +14,9 @@ from pathlib import Path, PureWindowsPath
 import pandas as pd
 import pytest
 
-from backtester import Result, StorageError, Strategy, cli, run, storage, sweep
+from backtester import Result, StorageError, Strategy, cli, run, sweep
 from backtester.formats import csv_bytes, csv_header
+from backtester.results import storage
 from backtester.sweeps import workers
 from datafeeds import synthetic_market
 from strategies import EqualWeight

@@ -3,7 +3,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from backtester import LinearCost, metrics, run
+from backtester import LinearCost, run
+from backtester.results import metrics
 from strategies import EqualWeight, FixedWeights
 from tests.support.markets import prices
 

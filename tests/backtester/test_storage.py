@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 from pandas.testing import assert_frame_equal
 
-from backtester import Comparison, LinearCost, Result, StorageError, run, storage
+from backtester import Comparison, LinearCost, Result, StorageError, run
+from backtester.results import storage
 from reports import write_report
 from strategies import EqualWeight, MeanVariance
 
@@ -63,7 +64,7 @@ def test_a_full_disk_leaves_the_previous_result(result, sample, tmp_path, monkey
 
 KILLED_SAVE = """
 import os, sys
-from backtester.storage import write_folder
+from backtester.results.storage import write_folder
 steps = iter(range(int(sys.argv[2]), -1, -1))
 sys.addaudithook(lambda event, _: event in ("os.rename", "os.rmdir") and not next(steps) and os._exit(9))
 write_folder(sys.argv[1], "run", {"age": "new"}, {"a": b"new", "b": b"new"})

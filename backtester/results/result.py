@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from backtester import metrics
 from backtester.components import describe
 from backtester.errors import StorageError
 from backtester.formats import Summary, csv_bytes, day
-from backtester.skill import Review
-from backtester.storage import StoredFolder, write_folder
+from backtester.results import metrics
+from backtester.results.skill import Review
+from backtester.results.storage import StoredFolder, write_folder
 
 _TABLES = ("ledger", "weights", "trades", "rebalances", "assets", "notices")
 _FORECASTS, _BENCHMARK = "forecast_periods.parquet", "benchmark_levels.parquet"

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from backtester.skill import risk_bias
+from backtester.results.skill import risk_bias
 from datafeeds.dates import DAYS_PER_YEAR, infer_bars_per_year
 
 if TYPE_CHECKING:
-    from backtester.result import Result
+    from backtester.results.result import Result
 
 TAIL = 0.05
 _NOISE = 1e-13  # a deviation of returns below this is rounding, not risk

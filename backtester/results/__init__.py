@@ -1,0 +1,1 @@
+"""What a run leaves behind: its tables, their metrics, and the folder that they are saved in."""
