@@ -4,13 +4,13 @@ from backtester.costs.base import CostInputs, CostModel, CostTerm, NoCost
 from backtester.costs.dated import MarketImpact, SpreadCost
 from backtester.costs.models import BorrowCost, FixedCost, LinearCost, PiecewiseLinearCost, QuadraticCost
 from backtester.engine.context import Context
+from backtester.engine.events import CashFlow, Close, Delisting, Event, Fill, Market, Order, Rebalance
+from backtester.engine.orders import TargetWeights, Trades
 from backtester.engine.runner import run
+from backtester.engine.schedules import DriftBand
+from backtester.engine.strategy import Strategy
 from backtester.errors import BacktestError, ConfigError, StorageError
-from backtester.events import CashFlow, Close, Delisting, Event, Fill, Market, Order, Rebalance
-from backtester.orders import TargetWeights, Trades
 from backtester.results.result import Result
-from backtester.schedules import DriftBand
-from backtester.strategy import Strategy
 from backtester.sweeps.comparison import Comparison
 from backtester.sweeps.sweep import sweep
 from backtester.trading import TradeList, trade_list

@@ -1,6 +1,6 @@
 """Strategies, and the constraints of a mandate."""
 
-from backtester.strategy import EqualWeight
+from backtester.engine.strategy import EqualWeight
 from strategies.constraints import (
     Bounds,
     CashRange,

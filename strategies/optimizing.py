@@ -8,9 +8,9 @@ import pandas as pd
 
 from backtester.costs.base import CostModel, NoCost, cost_model
 from backtester.engine.context import Context
+from backtester.engine.strategy import Decision, Strategy
 from backtester.errors import ConfigError
 from backtester.parameters import check_choice, check_count, check_number
-from backtester.strategy import Decision, Strategy
 from strategies.estimators import BayesStein, LedoitWolf
 from strategies.estimators.given import covariance_estimator, mean_estimator
 from strategies.optimize.api import least_risk

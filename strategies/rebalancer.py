@@ -10,9 +10,9 @@ from backtester.compiled import compiled
 from backtester.costs.base import CostInputs, NoCost
 from backtester.costs.curve import CostSchedule
 from backtester.engine.context import Context
-from backtester.orders import Trades
+from backtester.engine.orders import Trades
+from backtester.engine.strategy import Decider
 from backtester.results.skill import Review
-from backtester.strategy import Decider
 from strategies.desk import Desk, Outlook
 from strategies.estimators.base import Window
 from strategies.estimators.slow import with_slow_assets

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from backtester.engine.context import Context
-from backtester.events import Rebalance
-from backtester.orders import TargetWeights
+from backtester.engine.events import Rebalance
+from backtester.engine.orders import TargetWeights
+from backtester.engine.strategy import Decision, Strategy
 from backtester.parameters import PerAsset, align, check_known, check_per_asset
-from backtester.strategy import Decision, Strategy
 from datafeeds.errors import listing
 from datafeeds.frames import reject, tidy
 

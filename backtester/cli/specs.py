@@ -16,8 +16,8 @@ import pandas as pd
 from backtester.cli.grammar import arguments, literal, number, split, unwrap
 from backtester.costs.base import CostModel
 from backtester.costs.models import PiecewiseLinearCost
+from backtester.engine.schedules import DriftBand, Schedule, schedule
 from backtester.errors import ConfigError
-from backtester.schedules import DriftBand, Schedule, schedule
 from datafeeds import load_by_asset, load_table
 from datafeeds.errors import listing, suggest
 from datafeeds.reading.names import key, unit

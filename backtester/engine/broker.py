@@ -8,7 +8,7 @@ import numpy as np
 
 from backtester.costs.settlement import DUST
 from backtester.engine.ledger import Execution, Ledger
-from backtester.orders import AnyOrder, Trades
+from backtester.engine.orders import AnyOrder, Trades
 from datafeeds.errors import listing
 
 _DELAYED = {"delayed": True}

@@ -8,16 +8,16 @@ import numpy as np
 
 from backtester.engine.broker import Broker
 from backtester.engine.context import Context
+from backtester.engine.events import CashFlow, Close, Delisting, Event, Fill, Funding, Market, Order, Rebalance
 from backtester.engine.ledger import Execution, Ledger
 from backtester.engine.listings import Listings
+from backtester.engine.orders import as_order
 from backtester.engine.queue import EventQueue
 from backtester.engine.settings import Settings
+from backtester.engine.strategy import Strategy, as_decider
 from backtester.engine.tape import Tape
 from backtester.engine.timetable import Timetable
 from backtester.engine.treasury import Treasury
-from backtester.events import CashFlow, Close, Delisting, Event, Fill, Funding, Market, Order, Rebalance
-from backtester.orders import as_order
-from backtester.strategy import Strategy, as_decider
 from datafeeds.errors import listing
 
 Subscribers: TypeAlias = Mapping[type[Event], Callable[[Any], object]]

@@ -6,8 +6,8 @@ from itertools import count
 
 import pandas as pd
 
+from backtester.engine.events import Event
 from backtester.errors import ConfigError
-from backtester.events import Event
 from backtester.parameters import to_date
 
 

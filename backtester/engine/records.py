@@ -9,10 +9,10 @@ from backtester.components import describe
 from backtester.engine.benchmark import align_benchmark
 from backtester.engine.ledger import ASSET_COLUMNS, BAR_COLUMNS, Ledger
 from backtester.engine.settings import Settings
+from backtester.engine.strategy import Strategy
 from backtester.errors import ConfigError
 from backtester.results.result import Result
 from backtester.results.skill import Review
-from backtester.strategy import Strategy
 
 
 def build_result(ledger: Ledger, strategy: Strategy, settings: Settings, review: Review | None) -> Result:

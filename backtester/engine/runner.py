@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from backtester.costs.base import CostModel
+from backtester.engine.events import CashFlow, Event
 from backtester.engine.ledger import Ledger
 from backtester.engine.loop import EventLoop, Subscribers
 from backtester.engine.records import build_result
 from backtester.engine.settings import Settings
+from backtester.engine.strategy import Strategy
 from backtester.engine.tape import Tape
 from backtester.errors import ConfigError
-from backtester.events import CashFlow, Event
 from backtester.parameters import PerAsset, to_date
 from backtester.progress import progress_bar
 from backtester.results.result import Result
-from backtester.strategy import Strategy
 from datafeeds import MarketData
 
 _LONG_WEEKEND = pd.Timedelta(days=4)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from backtester.engine.broker import Broker
 from backtester.engine.ledger import Execution, Ledger
-from backtester.orders import TargetWeights, Trades
+from backtester.engine.orders import TargetWeights, Trades
 
 WORTHWHILE = 0.02
 """Spare cash is invested once the fixed fees would take no more than this share of it."""

@@ -18,13 +18,13 @@ import pandas as pd
 from backtester.components import OPAQUE, brief, changed_fields, describe
 from backtester.costs.base import CostModel, NoCost, cost_model
 from backtester.engine.runner import window
+from backtester.engine.schedules import schedule
 from backtester.engine.settings import Settings
+from backtester.engine.strategy import Strategy
 from backtester.errors import ConfigError
 from backtester.formats import amount
 from backtester.parameters import check_number
 from backtester.results.storage import library_versions
-from backtester.schedules import schedule
-from backtester.strategy import Strategy
 from datafeeds import MarketData
 
 MOST_RUNS = 10_000

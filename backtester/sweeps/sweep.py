@@ -9,11 +9,11 @@ import pandas as pd
 from backtester.components import describe
 from backtester.engine.runner import market_of
 from backtester.engine.settings import Settings
+from backtester.engine.strategy import EqualWeight, Strategy
 from backtester.errors import ConfigError
 from backtester.parameters import PerAsset, check_count
 from backtester.results.result import Result
 from backtester.results.storage import check_destination
-from backtester.strategy import EqualWeight, Strategy
 from backtester.sweeps.batches import Batches
 from backtester.sweeps.comparison import FILES, Comparison
 from backtester.sweeps.grid import grid_rows, strategy_axis, with_companions

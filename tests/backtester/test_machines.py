@@ -25,7 +25,7 @@ DATA = synthetic_market(3, 60)
 PLAIN = {"baseline": None, "offsets": 1, "progress": False}
 MINE = """
 from dataclasses import dataclass
-from backtester.strategy import EqualWeight
+from backtester.engine.strategy import EqualWeight
 @dataclass(frozen=True)
 class Mine(EqualWeight):
     pass
@@ -70,7 +70,7 @@ def test_a_class_of_a_notebook_runs_under_spawn(monkeypatch):
 PLUGIN = """
 import os, pathlib
 from dataclasses import dataclass
-from backtester.strategy import EqualWeight
+from backtester.engine.strategy import EqualWeight
 from beside_plugin import die_once
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from backtester.components import Component
 from backtester.engine.context import Context
-from backtester.orders import AnyOrder, TargetWeights
+from backtester.engine.orders import AnyOrder, TargetWeights
 from backtester.parameters import PerAsset
 from backtester.results.skill import Review
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from backtester.orders import AnyOrder
+from backtester.engine.orders import AnyOrder
 
 
 @dataclass(frozen=True, slots=True)
