@@ -8,9 +8,9 @@ import numpy as np
 
 from backtester.compiled import allocating, compiled
 from backtester.costs.settlement import DUST, Curve, closes, settle_target, settle_trades, term_cost
+from backtester.engine.market.tape import Tape
 from backtester.engine.orders import AnyOrder, TargetWeights
 from backtester.engine.settings import Settings
-from backtester.engine.tape import Tape
 from backtester.errors import ConfigError
 from backtester.parameters import PerAsset, align
 

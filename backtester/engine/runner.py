@@ -11,10 +11,10 @@ from backtester.costs.base import CostModel
 from backtester.engine.events import CashFlow, Event
 from backtester.engine.ledger import Ledger
 from backtester.engine.loop import EventLoop, Subscribers
+from backtester.engine.market.tape import Tape
 from backtester.engine.records import build_result
 from backtester.engine.settings import Settings
 from backtester.engine.strategy import Strategy
-from backtester.engine.tape import Tape
 from backtester.errors import ConfigError
 from backtester.parameters import PerAsset, to_date
 from backtester.progress import progress_bar

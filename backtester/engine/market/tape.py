@@ -7,8 +7,8 @@ import numpy as np
 from backtester.costs.base import CostInputs, CostModel
 from backtester.costs.curve import CostSchedule
 from backtester.costs.dated import average_traded_value
-from backtester.engine.interest import cash_rates_and_returns
-from backtester.engine.quotes import scan
+from backtester.engine.market.interest import cash_rates_and_returns
+from backtester.engine.market.quotes import scan
 from backtester.engine.settings import Settings
 from datafeeds import MarketData
 from datafeeds.dates import years_between
