@@ -10,8 +10,8 @@ import pandas as pd
 from backtester.costs.base import CostModel, cost_model
 from backtester.costs.curve import CostCurve
 from backtester.costs.settlement import asset_cost
+from backtester.engine.books.ledger import Ledger
 from backtester.engine.context import Context
-from backtester.engine.ledger import Ledger
 from backtester.engine.market.tape import Tape
 from backtester.engine.orders import as_order
 from backtester.engine.runner import earliest_bar, market_of

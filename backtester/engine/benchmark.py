@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from backtester.engine.ledger import Ledger
+from backtester.engine.books.ledger import Ledger
 from datafeeds.dates import as_of
 
 _HOLIDAYS = pd.Timedelta(days=7)

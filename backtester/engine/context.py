@@ -7,8 +7,8 @@ import pandas as pd
 
 from backtester.costs.base import CostModel
 from backtester.costs.curve import CostCurve
+from backtester.engine.books.ledger import Ledger
 from backtester.engine.events import Event
-from backtester.engine.ledger import Ledger
 
 
 class Context:

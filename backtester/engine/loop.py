@@ -6,18 +6,18 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from backtester.engine.broker import Broker
+from backtester.engine.books.broker import Broker
+from backtester.engine.books.ledger import Execution, Ledger
+from backtester.engine.books.listings import Listings
+from backtester.engine.books.treasury import Treasury
 from backtester.engine.context import Context
 from backtester.engine.events import CashFlow, Close, Delisting, Event, Fill, Funding, Market, Order, Rebalance
-from backtester.engine.ledger import Execution, Ledger
-from backtester.engine.listings import Listings
 from backtester.engine.market.tape import Tape
 from backtester.engine.orders import as_order
 from backtester.engine.queue import EventQueue
 from backtester.engine.settings import Settings
 from backtester.engine.strategy import Strategy, as_decider
 from backtester.engine.timetable import Timetable
-from backtester.engine.treasury import Treasury
 from datafeeds.errors import listing
 
 Subscribers: TypeAlias = Mapping[type[Event], Callable[[Any], object]]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from backtester.components import describe
 from backtester.engine.benchmark import align_benchmark
-from backtester.engine.ledger import ASSET_COLUMNS, BAR_COLUMNS, Ledger
+from backtester.engine.books.ledger import ASSET_COLUMNS, BAR_COLUMNS, Ledger
 from backtester.engine.settings import Settings
 from backtester.engine.strategy import Strategy
 from backtester.errors import ConfigError

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from backtester.costs.base import CostModel
+from backtester.engine.books.ledger import Ledger
 from backtester.engine.events import CashFlow, Event
-from backtester.engine.ledger import Ledger
 from backtester.engine.loop import EventLoop, Subscribers
 from backtester.engine.market.tape import Tape
 from backtester.engine.records import build_result

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from backtester.engine.ledger import Ledger
+from backtester.engine.books.ledger import Ledger
 
 
 class _GivenUp(NamedTuple):

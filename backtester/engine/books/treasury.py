@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from backtester.engine.broker import Broker
-from backtester.engine.ledger import Execution, Ledger
+from backtester.engine.books.broker import Broker
+from backtester.engine.books.ledger import Execution, Ledger
 from backtester.engine.orders import TargetWeights, Trades
 
 WORTHWHILE = 0.02

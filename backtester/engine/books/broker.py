@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backtester.costs.settlement import DUST
-from backtester.engine.ledger import Execution, Ledger
+from backtester.engine.books.ledger import Execution, Ledger
 from backtester.engine.orders import AnyOrder, Trades
 from datafeeds.errors import listing
 
