@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from backtester import formats
-from backtester.sweeps import statistics
 from backtester.sweeps.comparison import Comparison
+from backtester.sweeps.judging import statistics
 from datafeeds.errors import listing
 from reports import grid_charts
 from reports.findings import findings

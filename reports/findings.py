@@ -6,9 +6,9 @@ import pandas as pd
 
 from backtester.formats import amount, decimal, percent, whole_percent
 from backtester.sweeps.comparison import Comparison
+from backtester.sweeps.judging.scenarios import BEHIND, CHOICE, RUINOUS, TIED, labels
+from backtester.sweeps.judging.statistics import FEWEST_BARS
 from backtester.sweeps.outline import FEES
-from backtester.sweeps.scenarios import BEHIND, CHOICE, RUINOUS, TIED, labels
-from backtester.sweeps.statistics import FEWEST_BARS
 from reports.phrases import in_some, joined, quoted, span
 from reports.rivals import against_baseline, against_blind, break_even
 from reports.standings import standings

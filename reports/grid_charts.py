@@ -10,7 +10,7 @@ from backtester import formats
 from backtester.results import metrics
 from backtester.sweeps.comparison import Comparison
 from backtester.sweeps.grid import DIMENSIONS
-from backtester.sweeps.scenarios import RECOMMENDED
+from backtester.sweeps.judging.scenarios import RECOMMENDED
 from reports import plotting as plot
 from reports.page import Cell, Chart, Table, cell, shade
 from reports.standings import foremost

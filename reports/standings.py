@@ -9,9 +9,9 @@ import pandas as pd
 
 from backtester import formats
 from backtester.sweeps.comparison import Comparison
+from backtester.sweeps.judging.scenarios import RECOMMENDED, RUINOUS, SCENARIO
+from backtester.sweeps.judging.verdict import judged
 from backtester.sweeps.outline import FIGURES
-from backtester.sweeps.scenarios import RECOMMENDED, RUINOUS, SCENARIO
-from backtester.sweeps.verdict import judged
 from reports.page import Format, Table, frame_table, shade
 
 Columns: TypeAlias = Mapping[str, tuple[str, Format]]

@@ -15,10 +15,10 @@ from backtester.errors import ConfigError, StorageError
 from backtester.formats import csv_bytes
 from backtester.results.result import Result, parquet_bytes
 from backtester.results.storage import StoredFolder, check_destination, write_folder
-from backtester.sweeps import verdict
-from backtester.sweeps.evidence import Evidence
+from backtester.sweeps.judging import verdict
+from backtester.sweeps.judging.evidence import Evidence
+from backtester.sweeps.judging.scenarios import best_run, scenarios
 from backtester.sweeps.outline import Outline
-from backtester.sweeps.scenarios import best_run, scenarios
 from datafeeds.errors import listing, suggest
 
 FILES = ["table.parquet", "returns.parquet", "summary.csv"]

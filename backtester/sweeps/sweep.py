@@ -14,10 +14,10 @@ from backtester.errors import ConfigError
 from backtester.parameters import PerAsset, check_count
 from backtester.results.result import Result
 from backtester.results.storage import check_destination
-from backtester.sweeps.batches import Batches
 from backtester.sweeps.comparison import FILES, Comparison
 from backtester.sweeps.grid import grid_rows, strategy_axis, with_companions
 from backtester.sweeps.offsets import affordable_offsets
+from backtester.sweeps.running.batches import Batches
 from backtester.sweeps.table import Tabulation
 from datafeeds import MarketData
 

@@ -7,11 +7,11 @@ import pandas as pd
 
 from backtester.results import metrics
 from backtester.results.result import Result
-from backtester.sweeps.evidence import Evidence
 from backtester.sweeps.grid import Job, Row
+from backtester.sweeps.judging.evidence import Evidence
+from backtester.sweeps.judging.scenarios import RECOMMENDED, best_run, with_verdicts
 from backtester.sweeps.outline import FIGURES, Outline
-from backtester.sweeps.scenarios import RECOMMENDED, best_run, with_verdicts
-from backtester.sweeps.workers import Outcome
+from backtester.sweeps.running.workers import Outcome
 
 _RIVAL_FIGURES = ("cagr", "sharpe", "turnover")
 

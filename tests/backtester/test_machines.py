@@ -17,7 +17,7 @@ import pytest
 from backtester import Result, StorageError, Strategy, cli, run, sweep
 from backtester.formats import csv_bytes, csv_header
 from backtester.results import storage
-from backtester.sweeps import workers
+from backtester.sweeps.running import workers
 from datafeeds import synthetic_market
 from strategies import EqualWeight
 

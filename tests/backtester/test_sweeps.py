@@ -9,7 +9,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from backtester import Comparison, ConfigError, LinearCost, NoCost, run, sweep
-from backtester.sweeps import statistics, workers
+from backtester.sweeps.judging import statistics
+from backtester.sweeps.running import workers
 from datafeeds import synthetic_market
 from strategies import EqualWeight, FixedWeights, MeanVariance
 from tests.support.markets import Faulty

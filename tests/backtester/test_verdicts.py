@@ -10,9 +10,9 @@ from pandas.testing import assert_frame_equal
 from backtester import BorrowCost, Comparison, LinearCost, NoCost, run, sweep
 from backtester.engine.schedules import Periodic
 from backtester.engine.settings import Settings
-from backtester.sweeps import workers
 from backtester.sweeps.grid import grid_rows, strategy_axis
 from backtester.sweeps.offsets import affordable_offsets
+from backtester.sweeps.running import workers
 from datafeeds import synthetic_market
 from reports import figures
 from reports.findings import findings

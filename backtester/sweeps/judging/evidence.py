@@ -6,7 +6,7 @@ import numpy as np
 
 from backtester.results import metrics
 from backtester.results.result import Result
-from backtester.sweeps import statistics
+from backtester.sweeps.judging import statistics
 from backtester.sweeps.outline import FIGURES, Outline
 
 

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from backtester.results.result import Result
-from backtester.sweeps import statistics
-from backtester.sweeps.evidence import Evidence
-from backtester.sweeps.outline import FIGURES, Outline
-from backtester.sweeps.scenarios import (
+from backtester.sweeps.judging import statistics
+from backtester.sweeps.judging.evidence import Evidence
+from backtester.sweeps.judging.scenarios import (
     CHOICE,
     RECOMMENDED,
     SCENARIO,
@@ -20,6 +19,7 @@ from backtester.sweeps.scenarios import (
     scenarios,
     with_verdicts,
 )
+from backtester.sweeps.outline import FIGURES, Outline
 
 _EDGES = (
     *(f"blind_{name}" for name in ("cagr", "edge", "edge_low", "edge_high")),

@@ -14,8 +14,8 @@ from typing import Any
 from backtester.components import Component
 from backtester.errors import ConfigError
 from backtester.packages import is_ours
-from backtester.sweeps import workers
 from backtester.sweeps.grid import Job
+from backtester.sweeps.running import workers
 from datafeeds import MarketData
 
 

@@ -7,11 +7,11 @@ from os import PathLike
 
 from backtester.progress import progress_bar
 from backtester.results.result import Result
-from backtester.sweeps import workers
-from backtester.sweeps.cluster import on_cluster
 from backtester.sweeps.comparison import run_folder, saved_run
 from backtester.sweeps.grid import Job
 from backtester.sweeps.outline import Outline
+from backtester.sweeps.running import workers
+from backtester.sweeps.running.cluster import on_cluster
 from datafeeds import MarketData
 
 

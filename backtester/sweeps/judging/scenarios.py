@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 
 from backtester.formats import amount
-from backtester.sweeps.evidence import Evidence
+from backtester.sweeps.judging.evidence import Evidence
 
 SCENARIO, CHOICE = ["costs", "initial_wealth"], ["strategy", "rebalance"]
 RECOMMENDED, TIED, BEHIND = "recommended", "tied", "behind"
