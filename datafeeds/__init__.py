@@ -1,10 +1,10 @@
 """Files, Yahoo Finance, sample and synthetic data, as MarketData."""
 
 from datafeeds.errors import DataError
-from datafeeds.load import load_prices
 from datafeeds.market import MarketData
-from datafeeds.sample import sample_market, synthetic_market
-from datafeeds.side import load_by_asset, load_rates, load_table
+from datafeeds.sources.load import load_prices
+from datafeeds.sources.sample import sample_market, synthetic_market
+from datafeeds.sources.side import load_by_asset, load_rates, load_table
 from datafeeds.statements.fills import load_fills
 from datafeeds.statements.holdings import Holdings, load_holdings
 

@@ -19,7 +19,7 @@ from backtester.engine.strategy import Strategy
 from backtester.errors import ConfigError
 from backtester.sweeps.grid import common_start, strategy_axis
 from datafeeds import DataError, MarketData, load_prices, load_rates
-from datafeeds.side import load_amounts
+from datafeeds.sources.side import load_amounts
 from strategies import ReplayWeights
 from strategies.optimize.mandate import Constraint
 

@@ -22,7 +22,7 @@ from datafeeds import load_by_asset, load_table
 from datafeeds.errors import listing, suggest
 from datafeeds.reading.names import key, unit
 from datafeeds.reading.table import NoDates
-from datafeeds.side import load_dates
+from datafeeds.sources.side import load_dates
 from strategies.estimators import CovarianceEstimator, MeanEstimator
 from strategies.optimize.mandate import Constraint
 from strategies.optimize.measures import RiskMeasure

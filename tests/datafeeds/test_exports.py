@@ -10,7 +10,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from datafeeds import DataError, load_by_asset, load_prices, load_rates
-from datafeeds.side import load_dates
+from datafeeds.sources.side import load_dates
 
 DATES = pd.DatetimeIndex(["2021-05-17", "2021-05-18"], name="date").as_unit("us")
 CLEAN = pd.DataFrame({"A": [10.0, 11.0], "B": [20.0, 21.0]}, DATES)

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 import yfinance
 
-from datafeeds import load_prices, yahoo
+from datafeeds import load_prices
+from datafeeds.sources import yahoo
 
 DAYS = pd.bdate_range("2022-03-01", periods=4, tz="Europe/London")
 
@@ -58,7 +59,7 @@ def test_a_cache_of_version_1_opens(tmp_path, monkeypatch):
 
 
 def test_a_ticker_named_like_a_windows_device_gets_a_file_that_windows_allows(monkeypatch):
-    from datafeeds import yahoo
+    from datafeeds.sources import yahoo
 
     monkeypatch.setattr(yahoo.sys, "platform", "win32")  # simulated
     assert [yahoo._file_name(name) for name in ("CON.DE", "CONE")] == ["%43ON.DE.parquet", "CONE.parquet"]

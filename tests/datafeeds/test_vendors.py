@@ -9,7 +9,8 @@ import pytest
 import requests
 import yfinance
 
-from datafeeds import DataError, load_prices, load_rates, load_table, yahoo
+from datafeeds import DataError, load_prices, load_rates, load_table
+from datafeeds.sources import yahoo
 
 
 def test_every_vendor_file_gives_its_expected_answer(reference):

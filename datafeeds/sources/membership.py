@@ -13,7 +13,7 @@ from datafeeds.reading.options import Options, check_cells
 from datafeeds.reading.plain import plain_table, texts
 from datafeeds.reading.sheets import Sheet
 from datafeeds.reading.sources import Source, workbooks
-from datafeeds.side import read_field
+from datafeeds.sources.side import read_field
 
 _STARTS = ("start", "startdate", "from", "fromdate", "added", "dateadded")
 _ENDS = ("end", "enddate", "ending", "to", "todate", "thru", "until", "removed", "dateremoved")

@@ -6,15 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from datafeeds import yahoo
 from datafeeds.errors import DataError, listing
-from datafeeds.gather import Reading, check_named
 from datafeeds.market import MarketData
-from datafeeds.membership import load_membership
 from datafeeds.reading.options import Options
 from datafeeds.reading.sources import Source
-from datafeeds.sample import sample_market
-from datafeeds.side import read_field
+from datafeeds.sources import yahoo
+from datafeeds.sources.gather import Reading, check_named
+from datafeeds.sources.membership import load_membership
+from datafeeds.sources.sample import sample_market
+from datafeeds.sources.side import read_field
 
 KINDS = ("prices", "returns", "percent")
 
