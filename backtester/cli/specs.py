@@ -20,7 +20,7 @@ from backtester.engine.schedules import DriftBand, Schedule, schedule
 from backtester.errors import ConfigError
 from datafeeds import load_by_asset, load_table
 from datafeeds.errors import listing, suggest
-from datafeeds.reading.names import key, unit
+from datafeeds.reading.cells.names import key, unit
 from datafeeds.reading.table import NoDates
 from datafeeds.sources.side import load_dates
 from strategies.estimators import CovarianceEstimator, MeanEstimator

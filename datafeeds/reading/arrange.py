@@ -8,9 +8,9 @@ from itertools import pairwise
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from datafeeds.reading import names
-from datafeeds.reading.datetext import is_date
-from datafeeds.reading.sheets import Sheet
+from datafeeds.reading.cells import names
+from datafeeds.reading.cells.datetext import is_date
+from datafeeds.reading.cells.sheets import Sheet
 
 _HEADER_WITHIN = 40  # rows from the top
 

@@ -1,10 +1,10 @@
 """Where the dates of a sheet are: their column, and the row on which they begin."""
 
 from datafeeds.errors import DataError
-from datafeeds.reading import names
-from datafeeds.reading.datetext import is_date
-from datafeeds.reading.numbers import looks_numeric
-from datafeeds.reading.sheets import Sheet
+from datafeeds.reading.cells import names
+from datafeeds.reading.cells.datetext import is_date
+from datafeeds.reading.cells.numbers import looks_numeric
+from datafeeds.reading.cells.sheets import Sheet
 
 _DATE_WITHIN = 12  # columns from the left, unless its name gives it away
 

@@ -1,10 +1,10 @@
 """Which of the rows above a dated table's data name its columns."""
 
 from datafeeds.errors import DataError
-from datafeeds.reading import names
-from datafeeds.reading.datetext import is_date
-from datafeeds.reading.numbers import looks_numeric
-from datafeeds.reading.sheets import Sheet
+from datafeeds.reading.cells import names
+from datafeeds.reading.cells.datetext import is_date
+from datafeeds.reading.cells.numbers import looks_numeric
+from datafeeds.reading.cells.sheets import Sheet
 
 _UNIT_LABELS = ("currency", "ccy", "unit", "units", "wahrung", "devise")
 _SETTINGS = ("startdate", "enddate", "period", "periodicity", "frequency", "pricingsource", "source", *_UNIT_LABELS)

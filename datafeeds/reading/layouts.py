@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 
 from datafeeds.errors import DataError, listing, suggest
 from datafeeds.frames import tidy
-from datafeeds.reading import names
-from datafeeds.reading.options import check_cells
-from datafeeds.reading.sheets import clean
+from datafeeds.reading.cells import names
+from datafeeds.reading.cells.options import check_cells
+from datafeeds.reading.cells.sheets import clean
 from datafeeds.reading.table import Table
 
 _SOLE = "value"

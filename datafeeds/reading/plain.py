@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from datafeeds.errors import DataError
-from datafeeds.reading import names
-from datafeeds.reading.numbers import looks_numeric
-from datafeeds.reading.sheets import Sheet, clean
+from datafeeds.reading.cells import names
+from datafeeds.reading.cells.numbers import looks_numeric
+from datafeeds.reading.cells.sheets import Sheet, clean
 
 _IDENTIFIERS = {"ticker", "symbol", "asset", "security", "instrument", "isin", "cusip"}
 _NOTE = re.compile(r"(?i)[#*].*|.*:( .*)?|sources?|notes?|disclaimer|quelle|(generated|exported|downloaded|as of)\b.*")

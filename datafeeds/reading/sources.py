@@ -10,10 +10,10 @@ from datafeeds.dates import infer_bars_per_year
 from datafeeds.errors import DataError, listing
 from datafeeds.frames import tidy
 from datafeeds.reading.arrange import side_by_side, with_bar_names, with_whole_dates
-from datafeeds.reading.files import contents, find_files
+from datafeeds.reading.cells.files import contents, find_files
+from datafeeds.reading.cells.options import Options, check_cells
+from datafeeds.reading.cells.sheets import Sheet, frame_sheet, sheets_of
 from datafeeds.reading.layouts import Panel, panel_of
-from datafeeds.reading.options import Options, check_cells
-from datafeeds.reading.sheets import Sheet, frame_sheet, sheets_of
 from datafeeds.reading.table import NoDates, Table, dated_table
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series

@@ -8,14 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from datafeeds.errors import DataError
-from datafeeds.reading import names
+from datafeeds.reading.cells import names
+from datafeeds.reading.cells.datetext import is_date, parse_dates
+from datafeeds.reading.cells.files import stem
+from datafeeds.reading.cells.numbers import Numbers, looks_numeric
+from datafeeds.reading.cells.options import Options
+from datafeeds.reading.cells.sheets import Sheet
 from datafeeds.reading.datecolumn import NoDates, find_dates
-from datafeeds.reading.datetext import is_date, parse_dates
-from datafeeds.reading.files import stem
 from datafeeds.reading.header import has_values, header_of
-from datafeeds.reading.numbers import Numbers, looks_numeric
-from datafeeds.reading.options import Options
-from datafeeds.reading.sheets import Sheet
 
 __all__ = ["NoDates", "Table", "dated_table"]
 

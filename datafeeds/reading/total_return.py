@@ -6,7 +6,7 @@ import pandas as pd
 from datafeeds.dates import infer_bars_per_year
 from datafeeds.errors import DataError, listing
 from datafeeds.frames import reject
-from datafeeds.reading import names
+from datafeeds.reading.cells import names
 from datafeeds.reading.layouts import Panel
 
 _CLEAR_SPLIT = np.log(1.24)

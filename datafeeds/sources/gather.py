@@ -7,9 +7,9 @@ import pandas as pd
 from datafeeds.errors import DataError, listing, suggest
 from datafeeds.frames import reject
 from datafeeds.market import MarketData
-from datafeeds.reading import names
+from datafeeds.reading.cells import names
+from datafeeds.reading.cells.options import Options
 from datafeeds.reading.layouts import Panel
-from datafeeds.reading.options import Options
 from datafeeds.reading.sources import Source, combine, panels, shared_dates
 from datafeeds.reading.total_return import check_prices, from_returns, read_returns, with_actions
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from datafeeds.errors import DataError, listing
 from datafeeds.market import MarketData
-from datafeeds.reading.options import Options
+from datafeeds.reading.cells.options import Options
 from datafeeds.reading.sources import Source
 from datafeeds.sources import yahoo
 from datafeeds.sources.gather import Reading, check_named

@@ -7,11 +7,11 @@ import pandas as pd
 import pyarrow as pa
 
 from datafeeds.errors import DataError, listing
-from datafeeds.reading import names
-from datafeeds.reading.datetext import checked_dates
-from datafeeds.reading.options import Options, check_cells
+from datafeeds.reading.cells import names
+from datafeeds.reading.cells.datetext import checked_dates
+from datafeeds.reading.cells.options import Options, check_cells
+from datafeeds.reading.cells.sheets import Sheet
 from datafeeds.reading.plain import plain_table, texts
-from datafeeds.reading.sheets import Sheet
 from datafeeds.reading.sources import Source, workbooks
 from datafeeds.sources.side import read_field
 

@@ -9,11 +9,11 @@ import pyarrow as pa
 
 from datafeeds.dates import infer_bars_per_year
 from datafeeds.errors import DataError, listing
-from datafeeds.reading import names
-from datafeeds.reading.datetext import checked_dates, is_date
+from datafeeds.reading.cells import names
+from datafeeds.reading.cells.datetext import checked_dates, is_date
+from datafeeds.reading.cells.numbers import Numbers
+from datafeeds.reading.cells.options import Options
 from datafeeds.reading.layouts import Panel
-from datafeeds.reading.numbers import Numbers
-from datafeeds.reading.options import Options
 from datafeeds.reading.plain import TOTAL, plain_table, texts
 from datafeeds.reading.sources import Source, combine, panels, workbooks
 

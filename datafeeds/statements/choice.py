@@ -8,9 +8,9 @@ from itertools import zip_longest
 import pyarrow as pa
 
 from datafeeds.errors import listing
-from datafeeds.reading.datetext import is_date
-from datafeeds.reading.options import Options
-from datafeeds.reading.sheets import Sheet
+from datafeeds.reading.cells.datetext import is_date
+from datafeeds.reading.cells.options import Options
+from datafeeds.reading.cells.sheets import Sheet
 from datafeeds.reading.sources import Source, workbooks
 from datafeeds.statements import words
 from datafeeds.statements.columns import meaning

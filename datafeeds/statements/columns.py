@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from datafeeds.reading.names import key
+from datafeeds.reading.cells.names import key
 
 # Within a role, the earlier name is preferred.
 _ROLES = {

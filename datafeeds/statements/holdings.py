@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from datafeeds.errors import DataError, listing
-from datafeeds.reading.options import Options
+from datafeeds.reading.cells.options import Options
 from datafeeds.reading.sources import Source, workbooks
 from datafeeds.statements.choice import choose, holds_positions, is_history, say_unread
 from datafeeds.statements.positions import positions_of

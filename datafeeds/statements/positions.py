@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from datafeeds.errors import DataError
-from datafeeds.reading.names import key
+from datafeeds.reading.cells.names import key
 from datafeeds.statements import words
 from datafeeds.statements.sections import AMOUNTS, Section
 from datafeeds.statements.totals import check_total, gap, named_totals

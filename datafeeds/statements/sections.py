@@ -10,11 +10,11 @@ import pandas as pd
 import pyarrow as pa
 
 from datafeeds.errors import DataError
-from datafeeds.reading.datetext import is_date, parse_dates
-from datafeeds.reading.numbers import Numbers, looks_numeric
-from datafeeds.reading.options import Options
+from datafeeds.reading.cells.datetext import is_date, parse_dates
+from datafeeds.reading.cells.numbers import Numbers, looks_numeric
+from datafeeds.reading.cells.options import Options
+from datafeeds.reading.cells.sheets import Sheet
 from datafeeds.reading.plain import plain_table, texts
-from datafeeds.reading.sheets import Sheet
 from datafeeds.statements.columns import meaning
 from datafeeds.statements.words import CASH, HEADING, NOTE, TICKER, TOTAL
 

@@ -12,7 +12,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from datafeeds import DataError, load_by_asset, load_prices, load_rates, synthetic_market
-from datafeeds.reading import files, options
+from datafeeds.reading.cells import files, options
 
 DATES = pd.DatetimeIndex(["2021-05-07", "2021-05-10", "2021-05-14", "2021-05-17"], name="date").as_unit("us")
 CLEAN = pd.DataFrame({"Nestlé": [1234.5, 1240.25, np.nan, 1251.0], "NA": [9.5, 9.75, 9.25, 10.0]}, DATES)

@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from datafeeds.errors import DataError, suggest
-from datafeeds.reading import names
-from datafeeds.reading.options import MOST_BYTES
+from datafeeds.reading.cells import names
+from datafeeds.reading.cells.options import MOST_BYTES
 
 _SUFFIXES = "csv tsv tab txt dat gz bz2 xz zip tar tgz xlsx xlsm xlsb xls ods parquet pq"
 _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}

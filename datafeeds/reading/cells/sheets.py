@@ -19,9 +19,9 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from datafeeds.errors import DataError, listing
-from datafeeds.reading.datetext import is_date
-from datafeeds.reading.files import DAMAGE, as_utf8
-from datafeeds.reading.options import (
+from datafeeds.reading.cells.datetext import is_date
+from datafeeds.reading.cells.files import DAMAGE, as_utf8
+from datafeeds.reading.cells.options import (
     LONGEST_LINE,
     MOST_TEXT_COLUMNS,
     MOST_WORKBOOK_COLUMNS,
