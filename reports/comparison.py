@@ -13,8 +13,8 @@ from datafeeds.errors import listing
 from reports import grid_charts
 from reports.findings import findings
 from reports.page import Bullets, Page, Section, Table, facts_table, frame_table
+from reports.run.tearsheet import CONVENTIONS, run_page, shared_facts, strategy_name, tiles
 from reports.standings import break_even, choices_table, foremost, points, scenario_table, standings
-from reports.tearsheet import CONVENTIONS, run_page, shared_facts, strategy_name, tiles
 
 _MOST_LINKED = 150
 _COLUMNS = {

@@ -11,8 +11,8 @@ from backtester.sweeps.judging.statistics import FEWEST_BARS
 from backtester.sweeps.outline import FEES
 from reports.phrases import in_some, joined, quoted, span
 from reports.rivals import against_baseline, against_blind, break_even
+from reports.run.tearsheet import held_rebalances
 from reports.standings import standings
-from reports.tearsheet import held_rebalances
 
 _MOST_GROUPS = 3
 

@@ -17,7 +17,7 @@ from backtester.sweeps.comparison import Comparison
 from reports.comparison import comparison_page
 from reports.frontier import FrontierLike, frontier_page
 from reports.page import Page
-from reports.tearsheet import run_page
+from reports.run.tearsheet import run_page
 
 Subject: TypeAlias = Result | Comparison | FrontierLike
 

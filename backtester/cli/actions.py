@@ -21,7 +21,7 @@ from backtester.sweeps.comparison import Comparison
 from backtester.sweeps.sweep import sweep
 from backtester.trading import trade_list
 from reports.findings import findings
-from reports.forecasts import forecast_warnings
+from reports.run.forecasts import forecast_warnings
 from reports.standings import CHOICE_COLUMNS, SCENARIO_COLUMNS, choice_rows, scenario_rows, standings, used
 from reports.writing import render, write_report
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from backtester import LinearCost, Result, run
-from reports.forecasts import forecast_warnings, skill_sentence
+from reports.run.forecasts import forecast_warnings, skill_sentence
 from strategies import CashRange, EqualWeight, MeanVariance, MinRisk
 from tests.support.markets import planted
 

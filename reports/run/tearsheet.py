@@ -8,10 +8,10 @@ import pandas as pd
 from backtester import formats
 from backtester.results import metrics
 from backtester.results.result import Result
-from reports.activity import holdings_section, optimizer_section, trading_section
-from reports.forecasts import forecast_section, forecast_warnings
 from reports.page import Bullets, Page, Section, facts_table
-from reports.performance import growth_section, returns_section, risk_section
+from reports.run.activity import holdings_section, optimizer_section, trading_section
+from reports.run.forecasts import forecast_section, forecast_warnings
+from reports.run.performance import growth_section, returns_section, risk_section
 
 CONVENTIONS = (
     "Trades fill at the close. Their cost is paid out of wealth at once: weights, cash and cost sum to 1.",
