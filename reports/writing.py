@@ -14,10 +14,10 @@ from backtester.errors import ConfigError
 from backtester.results.result import Result
 from backtester.results.storage import PAGE_MARK, write_file
 from backtester.sweeps.comparison import Comparison
-from reports.comparison import comparison_page
 from reports.frontier import FrontierLike, frontier_page
 from reports.page import Page
 from reports.run.tearsheet import run_page
+from reports.sweep.comparison import comparison_page
 
 Subject: TypeAlias = Result | Comparison | FrontierLike
 

@@ -20,9 +20,9 @@ from backtester.results.storage import REPORT, StoredFolder, check_destination, 
 from backtester.sweeps.comparison import Comparison
 from backtester.sweeps.sweep import sweep
 from backtester.trading import trade_list
-from reports.findings import findings
 from reports.run.forecasts import forecast_warnings
-from reports.standings import CHOICE_COLUMNS, SCENARIO_COLUMNS, choice_rows, scenario_rows, standings, used
+from reports.sweep.findings import findings
+from reports.sweep.standings import CHOICE_COLUMNS, SCENARIO_COLUMNS, choice_rows, scenario_rows, standings, used
 from reports.writing import render, write_report
 
 __all__ = ["check", "compare", "demo", "report", "run_one", "trade"]

@@ -15,8 +15,8 @@ from backtester.sweeps.offsets import affordable_offsets
 from backtester.sweeps.running import workers
 from datafeeds import synthetic_market
 from reports import figures
-from reports.findings import findings
-from reports.standings import standings
+from reports.sweep.findings import findings
+from reports.sweep.standings import standings
 from strategies import EqualWeight, FixedWeights, MeanVariance
 from tests.support.markets import Faulty, prices
 

@@ -10,11 +10,11 @@ from backtester import formats
 from backtester.sweeps.comparison import Comparison
 from backtester.sweeps.judging import statistics
 from datafeeds.errors import listing
-from reports import grid_charts
-from reports.findings import findings
 from reports.page import Bullets, Page, Section, Table, facts_table, frame_table
 from reports.run.tearsheet import CONVENTIONS, run_page, shared_facts, strategy_name, tiles
-from reports.standings import break_even, choices_table, foremost, points, scenario_table, standings
+from reports.sweep import grid_charts
+from reports.sweep.findings import findings
+from reports.sweep.standings import break_even, choices_table, foremost, points, scenario_table, standings
 
 _MOST_LINKED = 150
 _COLUMNS = {

@@ -9,10 +9,10 @@ from backtester.sweeps.comparison import Comparison
 from backtester.sweeps.judging.scenarios import BEHIND, CHOICE, RUINOUS, TIED, labels
 from backtester.sweeps.judging.statistics import FEWEST_BARS
 from backtester.sweeps.outline import FEES
-from reports.phrases import in_some, joined, quoted, span
-from reports.rivals import against_baseline, against_blind, break_even
 from reports.run.tearsheet import held_rebalances
-from reports.standings import standings
+from reports.sweep.phrases import in_some, joined, quoted, span
+from reports.sweep.rivals import against_baseline, against_blind, break_even
+from reports.sweep.standings import standings
 
 _MOST_GROUPS = 3
 

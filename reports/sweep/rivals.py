@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from backtester.formats import basis_points, decimal
-from reports.phrases import in_some, span
-from reports.standings import points
+from reports.sweep.phrases import in_some, span
+from reports.sweep.standings import points
 
 _NEGLIGIBLE = 5e-5  # an edge that prints as 0.00 points
 

@@ -13,7 +13,7 @@ from backtester.sweeps.grid import DIMENSIONS
 from backtester.sweeps.judging.scenarios import RECOMMENDED
 from reports import plotting as plot
 from reports.page import Cell, Chart, Table, cell, shade
-from reports.standings import foremost
+from reports.sweep.standings import foremost
 
 _HEAT = {
     "sharpe": "Net Sharpe ratio",
