@@ -19,7 +19,7 @@ from strategies.optimize.mandate import Constraint, constraint_tuple
 from strategies.optimize.measures import RiskMeasure, risk_measure
 from strategies.optimize.methods.base import Method
 from strategies.optimize.solver import check_method
-from strategies.rebalancer import Rebalancer
+from strategies.rebalancing.rebalancer import Rebalancer
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,8 +7,8 @@ import pandas as pd
 
 from backtester.results.skill import COLUMNS, Review, score_periods
 from strategies.optimize.problem import Problem
-from strategies.speed.decay import Decay
-from strategies.speed.formula import first_guess
+from strategies.rebalancing.decay import Decay
+from strategies.rebalancing.formula import first_guess
 
 
 class Journal:

@@ -13,7 +13,6 @@ from backtester.engine.context import Context
 from backtester.engine.orders import Trades
 from backtester.engine.strategy import Decider
 from backtester.results.skill import Review
-from strategies.desk import Desk, Outlook
 from strategies.estimators.base import Window
 from strategies.estimators.slow import with_slow_assets
 from strategies.optimize.covariance import FactorCovariance
@@ -24,9 +23,10 @@ from strategies.optimize.methods.mip import MixedInteger
 from strategies.optimize.problem import Answer, Problem
 from strategies.optimize.solution import breakpoint_share
 from strategies.optimize.solver import Solver
-from strategies.speed.forecaster import Forecaster
-from strategies.speed.pace import AutoPace, Pace
-from strategies.speed.review import Journal
+from strategies.rebalancing.desk import Desk, Outlook
+from strategies.rebalancing.forecaster import Forecaster
+from strategies.rebalancing.pace import AutoPace, Pace
+from strategies.rebalancing.review import Journal
 
 if TYPE_CHECKING:
     from strategies.optimizing import OptimizingStrategy

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from backtester.compiled import compiled
-from strategies.desk import Desk, Outlook
 from strategies.optimize.errors import SolverError
-from strategies.speed.formula import Guess
+from strategies.rebalancing.desk import Desk, Outlook
+from strategies.rebalancing.formula import Guess
 
 APART = 0.35
 """The logarithm of the ratio between the fund's horizon and each paper portfolio's."""

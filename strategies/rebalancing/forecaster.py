@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from strategies.estimators.base import MeanEstimator, Signal, Window
-from strategies.speed.decay import Decay, discount, mean_share
+from strategies.rebalancing.decay import Decay, discount, mean_share
 
 
 class _Source:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from backtester.engine.context import Context
-from strategies.desk import Desk, Outlook
 from strategies.optimize.errors import InfeasibleError, SolverError
-from strategies.speed.forecaster import Forecaster
-from strategies.speed.formula import LONGEST, Guess, first_guess
-from strategies.speed.shadows import APART, Score, Search, Shadow
+from strategies.rebalancing.desk import Desk, Outlook
+from strategies.rebalancing.forecaster import Forecaster
+from strategies.rebalancing.formula import LONGEST, Guess, first_guess
+from strategies.rebalancing.shadows import APART, Score, Search, Shadow
 
 _GUESS_LASTS = 0.5  # years at most; the formula's inputs move slowly once a few changes have been seen
 
