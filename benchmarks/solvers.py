@@ -13,10 +13,10 @@ from benchmarks.measure import Figure, best_time, duration, faster, panel, peak_
 from benchmarks.peers import AVERSION, RATE, per_rebalance
 from strategies import MeanVariance
 from strategies.optimize import min_risk
-from strategies.optimize.covariance import DenseCovariance
 from strategies.optimize.methods.active_set import ActiveSet
-from strategies.optimize.problem import Problem
 from strategies.optimize.solver import Solver
+from strategies.problem.covariance import DenseCovariance
+from strategies.problem.problem import Problem
 
 
 def cost_shapes() -> Iterator[Figure]:

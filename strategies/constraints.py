@@ -21,7 +21,7 @@ from backtester.parameters import (
     check_spelling,
 )
 from datafeeds.errors import listing, suggest
-from strategies.optimize.limits import (
+from strategies.problem.limits import (
     Box,
     CostCap,
     HoldingsCap,
@@ -33,7 +33,7 @@ from strategies.optimize.limits import (
     TrackingCap,
     TradeBox,
 )
-from strategies.optimize.mandate import Constraint, LimitInputs
+from strategies.problem.mandate import Constraint, LimitInputs
 
 PerGroup: TypeAlias = float | Mapping[str, float] | pd.Series
 _MOST_WEIGHT = 5.0  # more is a percentage passed as a fraction

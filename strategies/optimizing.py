@@ -14,11 +14,11 @@ from backtester.parameters import check_choice, check_count, check_number
 from strategies.estimators import BayesStein, LedoitWolf
 from strategies.estimators.given import covariance_estimator, mean_estimator
 from strategies.optimize.api import least_risk
-from strategies.optimize.goals import Goal, RiskAndCost, Utility, VolatilityCeiling
-from strategies.optimize.mandate import Constraint, constraint_tuple
-from strategies.optimize.measures import RiskMeasure, risk_measure
 from strategies.optimize.methods.base import Method
 from strategies.optimize.solver import check_method
+from strategies.problem.goals import Goal, RiskAndCost, Utility, VolatilityCeiling
+from strategies.problem.mandate import Constraint, constraint_tuple
+from strategies.problem.measures import RiskMeasure, risk_measure
 from strategies.rebalancing.rebalancer import Rebalancer
 
 

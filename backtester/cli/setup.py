@@ -21,7 +21,7 @@ from backtester.sweeps.grid import common_start, strategy_axis
 from datafeeds import DataError, MarketData, load_prices, load_rates
 from datafeeds.sources.side import load_amounts
 from strategies import ReplayWeights
-from strategies.optimize.mandate import Constraint
+from strategies.problem.mandate import Constraint
 
 
 @contextmanager

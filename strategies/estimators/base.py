@@ -9,8 +9,8 @@ import pandas as pd
 
 from backtester.components import Component
 from backtester.errors import ConfigError
-from strategies.optimize.covariance import Covariance, DenseCovariance, FactorCovariance
 from strategies.optimize.inputs import covariance_of, vector
+from strategies.problem.covariance import Covariance, DenseCovariance, FactorCovariance
 
 
 class Window(NamedTuple):

@@ -9,7 +9,7 @@ from backtester.compiled import vectorized
 from backtester.parameters import check_number
 from strategies.estimators.base import CovarianceEstimator, Window
 from strategies.estimators.moments import Moments, center
-from strategies.optimize.covariance import Covariance, DenseCovariance
+from strategies.problem.covariance import Covariance, DenseCovariance
 
 
 def _weighted_covariance(size: int, decay: float) -> Callable[[Window], Covariance]:

@@ -13,8 +13,8 @@ from backtester.errors import ConfigError
 from backtester.parameters import align, check_per_asset, check_spelling, to_date
 from datafeeds.frames import reject, tidy
 from strategies.estimators.base import CovarianceEstimator, MeanEstimator, Window, widen
-from strategies.optimize.covariance import Covariance, FactorCovariance
 from strategies.optimize.inputs import covariance_of
+from strategies.problem.covariance import Covariance, FactorCovariance
 
 _LARGEST_FORECAST = 5.0
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from strategies.estimators.base import Window
-from strategies.optimize.covariance import Covariance, DenseCovariance
+from strategies.problem.covariance import Covariance, DenseCovariance
 
 _MOST_QUOTES, _FEWEST_QUOTES, _ENOUGH_TO_CHOOSE = 60, 4, 12
 

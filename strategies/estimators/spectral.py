@@ -8,7 +8,7 @@ import scipy.linalg
 
 from backtester.parameters import check_count
 from strategies.estimators.base import CovarianceEstimator, Window, widen
-from strategies.optimize.covariance import Covariance, FactorCovariance
+from strategies.problem.covariance import Covariance, FactorCovariance
 
 
 def _components(window: Window, most: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,14 +5,14 @@ from typing import Any
 
 from backtester.costs.base import CostModel
 from backtester.errors import ConfigError
-from strategies.optimize.goals import Goal, LeastRisk, Utility, VolatilityCeiling
 from strategies.optimize.inputs import build_problem
-from strategies.optimize.mandate import Constraint
-from strategies.optimize.measures import RiskMeasure, StandardDeviation, Variance, risk_measure
 from strategies.optimize.methods.base import Method
 from strategies.optimize.solution import Solution, solution
 from strategies.optimize.solver import Solver
 from strategies.optimize.strict import exact_volatility
+from strategies.problem.goals import Goal, LeastRisk, Utility, VolatilityCeiling
+from strategies.problem.mandate import Constraint
+from strategies.problem.measures import RiskMeasure, StandardDeviation, Variance, risk_measure
 
 
 def mean_variance(

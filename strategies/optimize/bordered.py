@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from strategies.optimize.covariance import Cholesky, Covariance, from_arrays
 from strategies.optimize.kernel.layout import Risk
+from strategies.problem.covariance import Cholesky, Covariance, from_arrays
 
 _LARGEST_AS_DENSE = 500
 

@@ -10,12 +10,12 @@ import pandas as pd
 from backtester.costs.base import CostModel, cost_model
 from backtester.errors import ConfigError
 from backtester.parameters import check_count
-from strategies.optimize.goals import LeastRisk, Utility, VolatilityCeiling
 from strategies.optimize.inputs import build_problem
-from strategies.optimize.mandate import Constraint, constraint_tuple
 from strategies.optimize.methods.base import Method
-from strategies.optimize.problem import Answer, Problem
 from strategies.optimize.solver import Solver
+from strategies.problem.goals import LeastRisk, Utility, VolatilityCeiling
+from strategies.problem.mandate import Constraint, constraint_tuple
+from strategies.problem.problem import Answer, Problem
 
 
 @dataclass(frozen=True, eq=False)

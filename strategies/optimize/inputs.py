@@ -12,16 +12,16 @@ from backtester.costs.curve import CostSchedule
 from backtester.errors import ConfigError
 from backtester.parameters import align, check_known, check_number
 from datafeeds.errors import listing
-from strategies.optimize.covariance import (
+from strategies.problem.covariance import (
     Covariance,
     DenseCovariance,
     FactorCovariance,
     SparseCovariance,
     sparse_factors,
 )
-from strategies.optimize.goals import Goal
-from strategies.optimize.mandate import Constraint, LimitInputs, Mandate, constraint_tuple
-from strategies.optimize.problem import Problem
+from strategies.problem.goals import Goal
+from strategies.problem.mandate import Constraint, LimitInputs, Mandate, constraint_tuple
+from strategies.problem.problem import Problem
 
 _ROUNDING = 1e-8
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from backtester.errors import ConfigError
 from backtester.parameters import check_count, check_number
-from strategies.optimize.errors import InfeasibleError, SolverError
-from strategies.optimize.goals import LeastRisk
 from strategies.optimize.inputs import build_problem
+from strategies.problem.errors import InfeasibleError, SolverError
+from strategies.problem.goals import LeastRisk
 
 
 def mcos(

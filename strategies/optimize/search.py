@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
-from strategies.optimize.errors import SolverError
-from strategies.optimize.problem import Answer
+from strategies.problem.errors import SolverError
+from strategies.problem.problem import Answer
 
 _FACTORS = (4.0, 4.0, 8.0, 16.0, 64.0, 256.0, 256.0)
 _EXACT = 1e-12

@@ -8,7 +8,7 @@ import pandas as pd
 
 from backtester.compiled import compiled
 from backtester.costs.settlement import Curve
-from strategies.optimize.problem import Answer, Problem
+from strategies.problem.problem import Answer, Problem
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ from backtester.errors import ConfigError
 from backtester.parameters import check_choice
 from datafeeds.errors import listing
 from strategies.optimize import methods  # noqa: F401  (registers the methods)
-from strategies.optimize.errors import SolverError, UnboundedError
 from strategies.optimize.methods.base import SPARSE, Method, Solve
-from strategies.optimize.problem import Answer, Problem
+from strategies.problem.errors import SolverError, UnboundedError
+from strategies.problem.problem import Answer, Problem
 
 _MANY_ROWS = 100
 

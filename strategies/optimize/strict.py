@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from strategies.optimize.errors import InfeasibleError, SolverError
-from strategies.optimize.goals import Utility
-from strategies.optimize.limits import Row
-from strategies.optimize.mandate import TOLERANCE
-from strategies.optimize.problem import Answer, Problem
 from strategies.optimize.solver import Solver
+from strategies.problem.errors import InfeasibleError, SolverError
+from strategies.problem.goals import Utility
+from strategies.problem.limits import Row
+from strategies.problem.mandate import TOLERANCE
+from strategies.problem.problem import Answer, Problem
 
 _STARTS = 25
 _ROUNDS = 200

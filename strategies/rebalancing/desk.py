@@ -10,12 +10,12 @@ from backtester.compiled import compiled
 from backtester.costs.curve import CostCurve
 from datafeeds.errors import listing
 from strategies.estimators.base import Window
-from strategies.optimize.covariance import Covariance
-from strategies.optimize.goals import Goal
-from strategies.optimize.limits import INTEGER_RULES
-from strategies.optimize.mandate import Mandate
-from strategies.optimize.problem import Problem
 from strategies.optimize.solver import Solver
+from strategies.problem.covariance import Covariance
+from strategies.problem.goals import Goal
+from strategies.problem.limits import INTEGER_RULES
+from strategies.problem.mandate import Mandate
+from strategies.problem.problem import Problem
 
 
 class Outlook(NamedTuple):

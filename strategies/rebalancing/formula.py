@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from backtester.costs.curve import CostCurve
-from strategies.optimize.problem import Problem
+from strategies.problem.problem import Problem
 
 LONGEST = 10.0
 """In years. Beyond it the horizon hardly matters: such a trade is made whatever it costs."""

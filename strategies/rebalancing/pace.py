@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from backtester.engine.context import Context
-from strategies.optimize.errors import InfeasibleError, SolverError
+from strategies.problem.errors import InfeasibleError, SolverError
 from strategies.rebalancing.desk import Desk, Outlook
 from strategies.rebalancing.forecaster import Forecaster
 from strategies.rebalancing.formula import LONGEST, Guess, first_guess

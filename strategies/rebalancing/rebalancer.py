@@ -15,14 +15,14 @@ from backtester.engine.strategy import Decider
 from backtester.results.skill import Review
 from strategies.estimators.base import Window
 from strategies.estimators.slow import with_slow_assets
-from strategies.optimize.covariance import FactorCovariance
-from strategies.optimize.errors import InfeasibleError, SolverError, UnboundedError
-from strategies.optimize.goals import LeastRisk
-from strategies.optimize.mandate import LimitInputs, Mandate
 from strategies.optimize.methods.mip import MixedInteger
-from strategies.optimize.problem import Answer, Problem
 from strategies.optimize.solution import breakpoint_share
 from strategies.optimize.solver import Solver
+from strategies.problem.covariance import FactorCovariance
+from strategies.problem.errors import InfeasibleError, SolverError, UnboundedError
+from strategies.problem.goals import LeastRisk
+from strategies.problem.mandate import LimitInputs, Mandate
+from strategies.problem.problem import Answer, Problem
 from strategies.rebalancing.desk import Desk, Outlook
 from strategies.rebalancing.forecaster import Forecaster
 from strategies.rebalancing.pace import AutoPace, Pace

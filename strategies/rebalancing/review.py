@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from backtester.results.skill import COLUMNS, Review, score_periods
-from strategies.optimize.problem import Problem
+from strategies.problem.problem import Problem
 from strategies.rebalancing.decay import Decay
 from strategies.rebalancing.formula import first_guess
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from backtester.compiled import compiled
-from strategies.optimize.errors import SolverError
+from strategies.problem.errors import SolverError
 from strategies.rebalancing.desk import Desk, Outlook
 from strategies.rebalancing.formula import Guess
 

@@ -22,10 +22,10 @@ from strategies.optimize import (
     mean_variance,
     min_risk,
 )
-from strategies.optimize.goals import LeastRisk
 from strategies.optimize.inputs import build_problem
 from strategies.optimize.methods import admm, splines
 from strategies.optimize.methods.active_set import Kernel
+from strategies.problem.goals import LeastRisk
 from tests.support.oracle import random_case, random_mandate
 
 ALL_COSTS = ("none", "linear", "quadratic", "tiers", "power")

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from strategies.optimize.covariance import FactorCovariance
-from strategies.optimize.errors import SolverError
 from strategies.optimize.kernel import entry
 from strategies.optimize.kernel.layout import COLD, GIVEN, INFEASIBLE, SOLVED, WARM, Memory, allocate
 from strategies.optimize.methods.base import BY_SEARCH, CONVEX_COSTS, KINKED_ROWS, SPARSE, BlendMethod, Solve, pursue
-from strategies.optimize.problem import Answer, Blend, BlendSolver, Problem
+from strategies.problem.covariance import FactorCovariance
+from strategies.problem.errors import SolverError
+from strategies.problem.problem import Answer, Blend, BlendSolver, Problem
 
 _FAILURES = (
     "",

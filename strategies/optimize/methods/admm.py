@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.optimize.errors import SolverError
 from strategies.optimize.methods.augmented import AugmentedProgram, executable, gradient_scale, raw_answer, rewards
 from strategies.optimize.methods.base import BY_SEARCH, BlendMethod, Solve, pursue
-from strategies.optimize.problem import Answer, Blend, BlendSolver, Problem
+from strategies.problem.errors import SolverError
+from strategies.problem.problem import Answer, Blend, BlendSolver, Problem
 
 _PENALTY = 0.3  # φ, in units of the gradient's scale
 _DAMPING = 0.1  # of the charge that stands in for the scaled objective

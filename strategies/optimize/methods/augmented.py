@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from strategies.optimize.errors import SolverError
 from strategies.optimize.methods.finish import at_true_cost, finish
-from strategies.optimize.problem import Answer, Blend, Problem
+from strategies.problem.errors import SolverError
+from strategies.problem.problem import Answer, Blend, Problem
 
 _WASH = 1e-7
 

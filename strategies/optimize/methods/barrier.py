@@ -12,7 +12,7 @@ import numpy as np
 from strategies.optimize.bordered import BorderedSystem
 from strategies.optimize.methods.augmented import gradient_scale, rewards
 from strategies.optimize.methods.splines import land
-from strategies.optimize.problem import Blend, Problem
+from strategies.problem.problem import Blend, Problem
 
 _ROUNDS = 80
 _SLAB = 1e-11  # an equation is two inequalities this far apart

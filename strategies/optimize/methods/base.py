@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import ClassVar, TypeAlias
 
 from backtester.components import Component
-from strategies.optimize.errors import InfeasibleError, SolverError
-from strategies.optimize.goals import NOMINAL, TRADE_OFF
-from strategies.optimize.limits import CostCap, LargestCap, TrackingCap
-from strategies.optimize.problem import Answer, BlendSolver, Problem
 from strategies.optimize.search import OutOfReach
+from strategies.problem.errors import InfeasibleError, SolverError
+from strategies.problem.goals import NOMINAL, TRADE_OFF
+from strategies.problem.limits import CostCap, LargestCap, TrackingCap
+from strategies.problem.problem import Answer, BlendSolver, Problem
 
 Solve: TypeAlias = Callable[[Problem], Answer]
 BY_SEARCH = frozenset(

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from backtester.errors import ConfigError
-from strategies.optimize.limits import Box, Limit, TradeBox
+from strategies.problem.limits import Box, Limit, TradeBox
 
 if TYPE_CHECKING:
     from strategies.optimize.methods.model import ConicModel

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from strategies.optimize.errors import InfeasibleError
-from strategies.optimize.limits import Limit
-from strategies.optimize.problem import Problem
+from strategies.problem.errors import InfeasibleError
+from strategies.problem.limits import Limit
+from strategies.problem.problem import Problem
 
 
 def conflict(problem: Problem, feasible: Callable[[Problem, bool], bool]) -> InfeasibleError:

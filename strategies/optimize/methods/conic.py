@@ -4,12 +4,12 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 
-from strategies.optimize.errors import SolverError
 from strategies.optimize.methods.active_set import has_feasible_point
 from strategies.optimize.methods.base import BY_SEARCH, CONVEX_COSTS, KINKED_ROWS, SPARSE, Method, Solve
 from strategies.optimize.methods.conflicts import conflict
 from strategies.optimize.methods.finish import at_true_cost, finish
-from strategies.optimize.problem import Answer, Problem
+from strategies.problem.errors import SolverError
+from strategies.problem.problem import Answer, Problem
 
 _TIGHT = 1e-7
 _SIZE_ROUNDS = 30

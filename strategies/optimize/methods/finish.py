@@ -4,9 +4,9 @@ import numpy as np
 
 from backtester.costs.settlement import TOLERANCE as BUDGET_TOLERANCE
 from backtester.costs.settlement import settle_target
-from strategies.optimize.errors import SolverError
-from strategies.optimize.mandate import TOLERANCE
-from strategies.optimize.problem import Answer, Problem
+from strategies.problem.errors import SolverError
+from strategies.problem.mandate import TOLERANCE
+from strategies.problem.problem import Answer, Problem
 
 _SNAPS = (1e-6, 3e-8, 1e-10)
 

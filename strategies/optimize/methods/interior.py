@@ -9,7 +9,7 @@ from strategies.optimize.kernel.layout import GIVEN, HELD, SLACK, Memory
 from strategies.optimize.methods.active_set import Kernel
 from strategies.optimize.methods.barrier import Barrier
 from strategies.optimize.methods.base import BY_SEARCH, SPARSE, BlendMethod, Solve, pursue
-from strategies.optimize.problem import Answer, Blend, BlendSolver, Problem
+from strategies.problem.problem import Answer, Blend, BlendSolver, Problem
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,15 @@ import numpy as np
 
 from backtester.errors import ConfigError
 from backtester.parameters import check_number
-from strategies.optimize.errors import SolverError
-from strategies.optimize.limits import INTEGER_RULES, Box
 from strategies.optimize.methods.active_set import ActiveSet
 from strategies.optimize.methods.base import Method, Solve
 from strategies.optimize.methods.conflicts import conflict
 from strategies.optimize.methods.conic import Conic, solve_conic
 from strategies.optimize.methods.finish import broken
 from strategies.optimize.methods.scip import solve_with_scip
-from strategies.optimize.problem import Answer, Problem
+from strategies.problem.errors import SolverError
+from strategies.problem.limits import INTEGER_RULES, Box
+from strategies.problem.problem import Answer, Problem
 
 DISCRETE = frozenset({INTEGER_RULES, "fixed fees"})
 _CLOSED_GAP = 1e-6

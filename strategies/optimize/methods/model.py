@@ -12,9 +12,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from strategies.optimize.errors import SolverError, UnboundedError
 from strategies.optimize.methods.choices import Choices
-from strategies.optimize.problem import Problem
+from strategies.problem.errors import SolverError, UnboundedError
+from strategies.problem.problem import Problem
 
 _TOLERANCES = (1e-11, 1e-9, 1e-8)
 

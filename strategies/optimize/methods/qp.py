@@ -6,7 +6,7 @@ import numpy as np
 
 from strategies.optimize.methods.augmented import AugmentedProgram, executable, gradient_scale, raw_answer, rewards
 from strategies.optimize.methods.base import BY_SEARCH, BlendMethod, Solve, pursue
-from strategies.optimize.problem import Answer, Blend, BlendSolver, Problem
+from strategies.problem.problem import Answer, Blend, BlendSolver, Problem
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ import numpy as np
 
 from backtester.errors import ConfigError
 from backtester.parameters import check_choice, check_number
-from strategies.optimize.errors import InfeasibleError, SolverError
-from strategies.optimize.limits import CostCap, TradeBox
 from strategies.optimize.methods.active_set import ActiveSet
 from strategies.optimize.methods.base import Method, Solve
-from strategies.optimize.problem import Answer, Problem
+from strategies.problem.errors import InfeasibleError, SolverError
+from strategies.problem.limits import CostCap, TradeBox
+from strategies.problem.problem import Answer, Problem
 
 MOST_ASSETS = 25
 MOST_SUBPROBLEMS = 4096

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from backtester.costs.curve import CostCurve
-from strategies.optimize.problem import Answer, Blend, BlendSolver, Problem
 from strategies.optimize.search import tighten
+from strategies.problem.problem import Answer, Blend, BlendSolver, Problem
 
 if TYPE_CHECKING:
     from strategies.optimize.methods.model import ConicModel

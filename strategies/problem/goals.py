@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from backtester.parameters import check_choice, check_number
-from strategies.optimize.measures import RiskMeasure, Variance
-from strategies.optimize.problem import Answer, Blend, BlendSolver, Problem
 from strategies.optimize.search import tighten
+from strategies.problem.measures import RiskMeasure, Variance
+from strategies.problem.problem import Answer, Blend, BlendSolver, Problem
 
 if TYPE_CHECKING:
     from strategies.optimize.methods.model import ConicModel

@@ -10,8 +10,8 @@ import numpy as np
 from backtester.components import Component
 from backtester.errors import ConfigError
 from strategies.optimize.kernel.layout import ROW
-from strategies.optimize.limits import Box, Limit, Row, TradeBox
-from strategies.optimize.problem import Answer, Problem
+from strategies.problem.limits import Box, Limit, Row, TradeBox
+from strategies.problem.problem import Answer, Problem
 
 TOLERANCE = 1e-7
 """A limit binds within this distance, and is broken beyond it."""

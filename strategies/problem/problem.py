@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from backtester.costs.curve import CostCurve
-from strategies.optimize.covariance import Covariance
+from strategies.problem.covariance import Covariance
 
 if TYPE_CHECKING:
-    from strategies.optimize.goals import Goal
-    from strategies.optimize.mandate import Mandate
+    from strategies.problem.goals import Goal
+    from strategies.problem.mandate import Mandate
 
 NO_TILT = np.zeros(0)
 

@@ -1,0 +1,1 @@
+"""One rebalancing decision as plain data. It knows no solver: estimators and constraints fill it, methods read it."""
