@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from backtester.parameters import check_choice, check_number
-from strategies.optimize.search import tighten
+from strategies.optimize.methods.search import tighten
 from strategies.problem.measures import RiskMeasure, Variance
 from strategies.problem.problem import Answer, Blend, BlendSolver, Problem
 
 if TYPE_CHECKING:
-    from strategies.optimize.methods.model import ConicModel
+    from strategies.optimize.methods.cookbook.model import ConicModel
 
 NOMINAL, TRADE_OFF = "the nominal objective", "a trade-off between risk and return"
 

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from backtester.costs.curve import CostCurve
-from strategies.optimize.search import tighten
+from strategies.optimize.methods.search import tighten
 from strategies.problem.problem import Answer, Blend, BlendSolver, Problem
 
 if TYPE_CHECKING:
-    from strategies.optimize.methods.model import ConicModel
+    from strategies.optimize.methods.cookbook.model import ConicModel
 
 INTEGER_RULES = "integer rules"
 

@@ -8,7 +8,7 @@ import numpy as np
 from backtester.components import Component
 from backtester.errors import ConfigError
 from backtester.parameters import check_number
-from strategies.optimize.search import tighten
+from strategies.optimize.methods.search import tighten
 from strategies.problem.problem import Answer, Blend, BlendSolver, Problem
 
 

@@ -15,7 +15,7 @@ from backtester.engine.strategy import Decider
 from backtester.results.skill import Review
 from strategies.estimators.base import Window
 from strategies.estimators.slow import with_slow_assets
-from strategies.optimize.methods.mip import MixedInteger
+from strategies.optimize.methods.cookbook.mip import MixedInteger
 from strategies.optimize.solution import breakpoint_share
 from strategies.optimize.solver import Solver
 from strategies.problem.covariance import FactorCovariance

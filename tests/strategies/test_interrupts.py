@@ -13,7 +13,7 @@ import pytest
 from backtester import LinearCost
 from strategies import MaxHoldings
 from strategies.optimize import MixedInteger, mean_variance
-from strategies.optimize.methods.scip import solve_with_scip
+from strategies.optimize.methods.cookbook.scip import solve_with_scip
 
 
 def instance(size):

@@ -14,7 +14,7 @@ from backtester import BorrowCost, ConfigError, FixedCost, LinearCost, MarketImp
 from datafeeds import MarketData, synthetic_market
 from strategies.estimators import FactorModel, SampleCovariance
 from strategies.optimize import CVaR, EVaR, InfeasibleError, MixedInteger, StandardDeviation, mean_variance
-from strategies.optimize.methods import mip
+from strategies.optimize.methods.cookbook import mip
 from tests.support.oracle import random_case
 
 

@@ -23,8 +23,9 @@ from strategies.optimize import (
     min_risk,
 )
 from strategies.optimize.inputs import build_problem
-from strategies.optimize.methods import admm, splines
 from strategies.optimize.methods.active_set import Kernel
+from strategies.optimize.methods.chen import admm
+from strategies.optimize.methods.potaptchik import splines
 from strategies.problem.goals import LeastRisk
 from tests.support.oracle import random_case, random_mandate
 

@@ -4,8 +4,8 @@ import numba
 import numpy as np
 
 from backtester.compiled import allocating, compiled
-from strategies.optimize.bordered import solve_working_set
 from strategies.optimize.kernel.algebra import add_multiple, eliminate, entry
+from strategies.optimize.kernel.bordered import solve_working_set
 from strategies.optimize.kernel.layout import HELD, SMALL_SYSTEM, Memory, Risk
 from strategies.optimize.kernel.pieces import coefficient, curvature, derivative
 

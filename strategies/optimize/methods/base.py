@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import ClassVar, TypeAlias
 
 from backtester.components import Component
-from strategies.optimize.search import OutOfReach
+from strategies.optimize.methods.search import OutOfReach
 from strategies.problem.errors import InfeasibleError, SolverError
 from strategies.problem.goals import NOMINAL, TRADE_OFF
 from strategies.problem.limits import CostCap, LargestCap, TrackingCap

@@ -9,7 +9,7 @@ from backtester.errors import ConfigError
 from strategies.problem.limits import Box, Limit, TradeBox
 
 if TYPE_CHECKING:
-    from strategies.optimize.methods.model import ConicModel
+    from strategies.optimize.methods.cookbook.model import ConicModel
 
 _MOST_BEFORE = 2.0  # of wealth before trading to wealth after it, so costs may take up to half
 

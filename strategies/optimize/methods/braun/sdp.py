@@ -137,7 +137,7 @@ def relaxation(problem: Problem) -> tuple[float, np.ndarray]:
     """A lower bound on x'Σx, and purchases and sales from the leading eigenvector of Z."""
     import cvxpy as cp
 
-    from strategies.optimize.methods.model import solve_continuous
+    from strategies.optimize.methods.cookbook.model import solve_continuous
 
     count, box = len(problem.mu), problem.mandate.box
     positions, one, forms = _linear_forms(problem)

@@ -12,7 +12,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from strategies.optimize.methods.choices import Choices
+from strategies.optimize.methods.cookbook.choices import Choices
 from strategies.problem.errors import SolverError, UnboundedError
 from strategies.problem.problem import Problem
 

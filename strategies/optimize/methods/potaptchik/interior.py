@@ -7,8 +7,8 @@ import numpy as np
 from backtester.parameters import check_choice
 from strategies.optimize.kernel.layout import GIVEN, HELD, SLACK, Memory
 from strategies.optimize.methods.active_set import Kernel
-from strategies.optimize.methods.barrier import Barrier
 from strategies.optimize.methods.base import BY_SEARCH, SPARSE, BlendMethod, Solve, pursue
+from strategies.optimize.methods.potaptchik.barrier import Barrier
 from strategies.problem.problem import Answer, Blend, BlendSolver, Problem
 
 

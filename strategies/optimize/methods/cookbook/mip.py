@@ -12,9 +12,9 @@ from backtester.parameters import check_number
 from strategies.optimize.methods.active_set import ActiveSet
 from strategies.optimize.methods.base import Method, Solve
 from strategies.optimize.methods.conflicts import conflict
-from strategies.optimize.methods.conic import Conic, solve_conic
+from strategies.optimize.methods.cookbook.conic import Conic, solve_conic
+from strategies.optimize.methods.cookbook.scip import solve_with_scip
 from strategies.optimize.methods.finish import broken
-from strategies.optimize.methods.scip import solve_with_scip
 from strategies.problem.errors import SolverError
 from strategies.problem.limits import INTEGER_RULES, Box
 from strategies.problem.problem import Answer, Problem
@@ -40,7 +40,7 @@ class MixedInteger(Method, name="mip"):
         return self._solve
 
     def _solve(self, problem: Problem) -> Answer:
-        from strategies.optimize.methods.model import ConicModel
+        from strategies.optimize.methods.cookbook.model import ConicModel
 
         def feasible(trial: Problem, goal_limit: bool) -> bool:
             wide = np.full(len(trial.mu) + 1, _WIDE)  # the binaries need bounds, whichever limits are left out

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strategies.optimize.bordered import BorderedSystem
-from strategies.optimize.methods.augmented import gradient_scale, rewards
-from strategies.optimize.methods.splines import land
+from strategies.optimize.kernel.bordered import BorderedSystem
+from strategies.optimize.methods.chen.augmented import gradient_scale, rewards
+from strategies.optimize.methods.potaptchik.splines import land
 from strategies.problem.problem import Blend, Problem
 
 _ROUNDS = 80

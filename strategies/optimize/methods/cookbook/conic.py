@@ -55,7 +55,7 @@ def _without_waste(problem: Problem, iterations: int) -> Answer:
 
 
 def _solved(problem: Problem, size: float | None) -> tuple:
-    from strategies.optimize.methods.model import ConicModel
+    from strategies.optimize.methods.cookbook.model import ConicModel
 
     def feasible(trial: Problem, goal_limit: bool) -> bool:
         if not (trial.mandate.others or (goal_limit and trial.goal.limit)):

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.optimize.methods.augmented import AugmentedProgram, executable, gradient_scale, raw_answer, rewards
 from strategies.optimize.methods.base import BY_SEARCH, BlendMethod, Solve, pursue
+from strategies.optimize.methods.chen.augmented import AugmentedProgram, executable, gradient_scale, raw_answer, rewards
 from strategies.problem.errors import SolverError
 from strategies.problem.problem import Answer, Blend, BlendSolver, Problem
 

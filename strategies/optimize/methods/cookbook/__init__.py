@@ -1,0 +1,1 @@
+"""Conic and mixed-integer models, after the MOSEK Portfolio Optimization Cookbook."""

@@ -1,0 +1,1 @@
+"""The interior-point method of Potaptchik, Tunçel and Wolkowicz, for piecewise-linear costs."""
