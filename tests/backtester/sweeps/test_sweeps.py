@@ -20,7 +20,7 @@ STRATEGY = MeanVariance(lookback=60)
 GRID = {"costs": [LinearCost(0.001), LinearCost(0.01)], "rebalance": ["weekly", "monthly"], "offsets": 4}
 SCRIPT = """
 import multiprocessing, sys
-from tests.backtester.test_sweeps import DATA, GRID, STRATEGY, sweep
+from tests.backtester.sweeps.test_sweeps import DATA, GRID, STRATEGY, sweep
 if __name__ == "__main__":
     multiprocessing.set_start_method("spawn")
     sweep(DATA, STRATEGY, **GRID, jobs=2, folder=sys.argv[1])
