@@ -17,6 +17,8 @@ PerAsset: TypeAlias = float | Mapping[str, float] | pd.Series | Sequence[float] 
 """One number for all assets, or a mapping by asset in which "*" stands for those not named."""
 
 OTHERS = "*"
+MOST_WEIGHT = 5.0
+"""A weight beyond this is a percentage that was passed as a fraction."""
 _FEW_STRAYS = 3
 
 

@@ -1,7 +1,7 @@
 """Strategies, and the constraints of a mandate."""
 
 from backtester.engine.strategy import EqualWeight
-from strategies.constraints.weights import (
+from strategies.constraints import (
     Bounds,
     CashRange,
     GrossLeverage,

@@ -11,15 +11,14 @@ from backtester.engine.context import Context
 from backtester.engine.strategy import Decision, Strategy
 from backtester.errors import ConfigError
 from backtester.parameters import check_choice, check_count, check_number
+from strategies.constraints.base import Constraint, constraint_tuple
 from strategies.estimators import BayesStein, LedoitWolf
 from strategies.estimators.given import covariance_estimator, mean_estimator
-from strategies.optimize.api import least_risk
 from strategies.optimize.methods.base import Method
 from strategies.optimize.solver import check_method
-from strategies.problem.goals import Goal, RiskAndCost, Utility, VolatilityCeiling
-from strategies.problem.mandate import Constraint, constraint_tuple
-from strategies.problem.measures import RiskMeasure, risk_measure
-from strategies.rebalancing.rebalancer import Rebalancer
+from strategies.problem.goals import Goal, RiskAndCost, Utility, VolatilityCeiling, least_risk
+from strategies.problem.measures import RiskMeasure, TailMeasure, risk_measure
+from strategies.rebalancing.rebalancer import Rebalancer, Recipe
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +46,10 @@ class OptimizingStrategy(Strategy):
         object.__setattr__(self, "mean", mean_estimator(self.mean))
         object.__setattr__(self, "covariance", covariance_estimator(self.covariance))
         object.__setattr__(self, "constraints", constraint_tuple(self.constraints))
-        needs_history = self.mean.needs_history or self.covariance.needs_history or self.goal().measure.needs_scenarios
+        goal = self.goal()
+        needs_history = (
+            self.mean.needs_history or self.covariance.needs_history or isinstance(goal.measure, TailMeasure)
+        )
         check_count(self.lookback, "lookback", 2 if needs_history else 0)
         check_choice(self.on_infeasible, "on_infeasible", ("hold", "raise"))
         check_method(self.method)
@@ -57,14 +59,13 @@ class OptimizingStrategy(Strategy):
         else:
             check_number(self.years(), "horizon", 0, 100, above=True)
         cost_model(self.costs)
-        self.goal()
 
     def goal(self) -> Goal:
         raise NotImplementedError
 
     def years(self) -> float | str:
         """How long a trade has to earn its cost back, or "auto"."""
-        return getattr(self, "horizon", 1.0)
+        raise NotImplementedError
 
     @property
     def learns(self) -> bool:
@@ -75,7 +76,20 @@ class OptimizingStrategy(Strategy):
         return bool(self.constraints)
 
     def start(self, assets: tuple[str, ...]) -> Callable[[Context], Decision]:
-        return Rebalancer(self, assets)
+        return Rebalancer(
+            Recipe(
+                self.goal(),
+                self.years(),
+                self.lookback,
+                self.mean,
+                self.covariance,
+                self.costs,
+                tuple(self.constraints),
+                self.method,
+                self.on_infeasible,
+            ),
+            assets,
+        )
 
     def first_bar(self, dates: pd.DatetimeIndex, lag: int) -> int:
         forecasts = self.mean.dated_inputs() | self.covariance.dated_inputs()
@@ -100,6 +114,9 @@ class MeanVariance(OptimizingStrategy, name="mean-variance"):
     objective: str = "scaled"
     risk: RiskMeasure | None = None
 
+    def years(self) -> float | str:
+        return self.horizon
+
     def goal(self) -> Goal:
         return Utility(self.risk_aversion, objective=self.objective, measure=risk_measure(self.risk))
 
@@ -112,6 +129,9 @@ class TargetVolatility(OptimizingStrategy, name="target-volatility"):
     _: KW_ONLY
     horizon: float | str = 1.0
     objective: str = "scaled"
+
+    def years(self) -> float | str:
+        return self.horizon
 
     def goal(self) -> Goal:
         check_number(self.target_volatility, "target_volatility, an annual fraction (0.15 for 15%),", 0, 3, above=True)
@@ -131,6 +151,9 @@ class MinRisk(OptimizingStrategy, name="min-risk"):
     risk: RiskMeasure | None = None
     risk_aversion: float | None = None
     horizon: float | str = 1.0
+
+    def years(self) -> float | str:
+        return self.horizon
 
     def goal(self) -> Goal:
         if self.risk_aversion is not None:

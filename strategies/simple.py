@@ -10,11 +10,10 @@ from backtester.engine.context import Context
 from backtester.engine.events import Rebalance
 from backtester.engine.orders import TargetWeights
 from backtester.engine.strategy import Decision, Strategy
-from backtester.parameters import PerAsset, align, check_known, check_per_asset
+from backtester.parameters import MOST_WEIGHT, PerAsset, align, check_known, check_per_asset
 from datafeeds.errors import listing
 from datafeeds.frames import reject, tidy
 
-_MOST_WEIGHT = 5.0  # more is a percentage passed as a fraction
 _LONG_WEEKEND, _LATE = pd.Timedelta(days=4), pd.Timedelta(days=7)
 
 
@@ -42,7 +41,7 @@ class FixedWeights(Strategy, name="fixed"):
     weights: PerAsset
 
     def __post_init__(self) -> None:
-        check_per_asset(self.weights, "The weight", -_MOST_WEIGHT, _MOST_WEIGHT)
+        check_per_asset(self.weights, "The weight", -MOST_WEIGHT, MOST_WEIGHT)
 
     def start(self, assets: tuple[str, ...]) -> Callable[[Context], Decision]:
         target = align(self.weights, assets, "weights", 0.0)
@@ -61,7 +60,7 @@ class ReplayWeights(Strategy, name="replay"):
 
     def __post_init__(self) -> None:
         table = tidy(self.table, "weights").fillna(0.0)
-        reject(table, np.abs(table.to_numpy()) > _MOST_WEIGHT, "weights", "is not a fraction of wealth")
+        reject(table, np.abs(table.to_numpy()) > MOST_WEIGHT, "weights", "is not a fraction of wealth")
         object.__setattr__(self, "table", table)
 
     def first_bar(self, dates: pd.DatetimeIndex, lag: int) -> int:

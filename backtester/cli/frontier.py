@@ -26,6 +26,7 @@ from datafeeds.errors import listing
 from reports.writing import render
 from strategies import MaxParticipation
 from strategies.optimize import Frontier, efficient_frontier
+from strategies.optimizing import OptimizingStrategy
 
 _TABLES = ("points", "weights", "trades")
 _ESTIMATING, _SOLVING = ("lookback", "mean", "covariance"), ("method", "objective")
@@ -87,7 +88,7 @@ def _strategy(setup: Setup) -> Any:
             raise ConfigError(f"A frontier has no use for {name}; it takes {listing(_ESTIMATING + _SOLVING)}.")
         del setup.study.parameters[name]
     strategy = only(setup.strategies.values(), "strategy")
-    if not hasattr(strategy, "covariance"):
+    if not isinstance(strategy, OptimizingStrategy):
         raise ConfigError(f"A frontier takes its estimators from the strategy, and {strategy} has none.")
     return strategy
 

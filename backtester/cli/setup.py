@@ -21,7 +21,8 @@ from backtester.sweeps.grid import common_start, strategy_axis
 from datafeeds import DataError, MarketData, load_prices, load_rates
 from datafeeds.sources.side import load_amounts
 from strategies import ReplayWeights
-from strategies.problem.mandate import Constraint
+from strategies.constraints.base import Constraint
+from strategies.optimizing import OptimizingStrategy
 
 
 @contextmanager
@@ -146,7 +147,9 @@ class Setup:
 
 
 def _constrained(strategies: dict[str, Any], rules: tuple[Constraint, ...]) -> dict[str, Strategy]:
-    able = {name: strategy for name, strategy in strategies.items() if rules and hasattr(strategy, "constraints")}
+    able = {
+        name: strategy for name, strategy in strategies.items() if rules and isinstance(strategy, OptimizingStrategy)
+    }
     if rules and not able:
         raise ConfigError("only an optimizing strategy takes them.")
     return strategies | {name: replace(item, constraints=(*item.constraints, *rules)) for name, item in able.items()}

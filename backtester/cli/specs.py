@@ -23,9 +23,9 @@ from datafeeds.errors import listing, suggest
 from datafeeds.reading.cells.names import key, unit
 from datafeeds.reading.table import NoDates
 from datafeeds.sources.side import load_dates
+from strategies.constraints.base import Constraint
 from strategies.estimators import CovarianceEstimator, MeanEstimator
 from strategies.optimize.methods.base import Method
-from strategies.problem.mandate import Constraint
 from strategies.problem.measures import RiskMeasure
 
 _KINDS = {"mean": MeanEstimator, "covariance": CovarianceEstimator, "method": Method, "risk": RiskMeasure}

@@ -1,15 +1,10 @@
 """Performance metrics. One that is undefined is NaN."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-from backtester.results.skill import risk_bias
+from backtester.results.skill import Review, risk_bias
 from datafeeds.dates import DAYS_PER_YEAR, infer_bars_per_year
-
-if TYPE_CHECKING:
-    from backtester.results.result import Result
 
 TAIL = 0.05
 _NOISE = 1e-13  # a deviation of returns below this is rounding, not risk
@@ -139,8 +134,14 @@ def count_rebalances(orders: pd.DataFrame) -> int:
     return int((counted & orders["delayed"].isna()).sum() if "delayed" in orders else counted.sum())
 
 
-def summarize(result: "Result") -> dict[str, float]:
-    ledger, rebalances, bars = result.ledger, result.rebalances, result.bars_per_year
+def summarize(
+    ledger: pd.DataFrame,
+    rebalances: pd.DataFrame,
+    bars: float,
+    review: Review | None = None,
+    benchmark_levels: pd.Series | None = None,
+) -> dict[str, float]:
+    """The figures of `Result.summary`, from the result's parts of the same names and the `bars` in a year."""
     cash, gross_rate = cash_returns(ledger), cagr(ledger["gross_return"])
     turnover = rebalances["turnover"].to_numpy()[(rebalances["reason"] != "initial").to_numpy(dtype=bool)]
     traded = float((rebalances["bought"] + rebalances["sold"]).sum())
@@ -154,14 +155,14 @@ def summarize(result: "Result") -> dict[str, float]:
         "rebalances": float(count_rebalances(rebalances)),
     }
     if "benchmark_return" in ledger:
-        table, per_year = beside_benchmark(ledger, result.benchmark_levels, bars)
+        table, per_year = beside_benchmark(ledger, benchmark_levels, bars)
         figures["benchmark_cagr"] = cagr(table["benchmark_return"]) if len(table) > 1 else np.nan
         excess = periods(table["return"]).to_numpy() - cash_returns(table) if len(table) else np.zeros(0)
         figures |= relative(excess, table["benchmark_return"].to_numpy()[1:] - cash_returns(table), per_year)
-    if result.review is not None and len(result.review.periods):
-        figures["forecast_ic"] = result.review.information_coefficient
-        figures["forecast_slope"] = result.review.slope.estimate
-        figures["forecast_halflife"] = result.review.figures.get("halflife", np.nan)
+    if review is not None and len(review.periods):
+        figures["forecast_ic"] = review.information_coefficient
+        figures["forecast_slope"] = review.slope.estimate
+        figures["forecast_halflife"] = review.figures.get("halflife", np.nan)
     if "predicted_volatility" in rebalances and rebalances["predicted_volatility"].dtype.kind == "f":
         figures["risk_bias"] = risk_bias(rebalances["predicted_volatility"], ledger["gross_return"], bars)
     return figures

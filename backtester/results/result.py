@@ -72,7 +72,9 @@ class Result:
 
     def summary(self) -> pd.Series:
         """The metrics by name."""
-        return Summary(metrics.summarize(self))
+        return Summary(
+            metrics.summarize(self.ledger, self.rebalances, self.bars_per_year, self.review, self.benchmark_levels)
+        )
 
     def save(self, folder: str | PathLike[str], *, attachments: Mapping[str, bytes] | None = None) -> None:
         """Write the result, all or nothing. `attachments` are further files, by name, to keep with it."""

@@ -33,7 +33,7 @@ class Outline:
 
     @classmethod
     def of(cls, result: Result) -> "Outline":
-        ledger, summary = result.ledger, metrics.summarize(result)
+        ledger, summary = result.ledger, metrics.summarize(result.ledger, result.rebalances, result.bars_per_year)
         figures = {name: float(summary[name]) for name in FIGURES}
         traded = 2 * float(result.rebalances["turnover"].sum())
         if result.ruined:

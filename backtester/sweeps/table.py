@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from backtester.results import metrics
 from backtester.results.result import Result
 from backtester.sweeps.grid import Job, Row
 from backtester.sweeps.judging.evidence import Evidence
@@ -87,7 +86,7 @@ class Tabulation:
 
     def _record(self, row: Row, result: Result | None, outcomes: Mapping[str, Outcome]) -> dict[str, Any]:
         record: dict[str, Any] = {**row.labels, "error": self._errors[row.job.key]}
-        record |= {} if result is None else metrics.summarize(result)
+        record |= {} if result is None else dict(result.summary())
         if record["error"]:
             return record
         days = self._days(row)

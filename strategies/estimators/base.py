@@ -9,7 +9,7 @@ import pandas as pd
 
 from backtester.components import Component
 from backtester.errors import ConfigError
-from strategies.optimize.inputs import covariance_of, vector
+from strategies.problem.checks import covariance_of, vector
 from strategies.problem.covariance import Covariance, DenseCovariance, FactorCovariance
 
 

@@ -13,7 +13,7 @@ from backtester.errors import ConfigError
 from backtester.parameters import align, check_per_asset, check_spelling, to_date
 from datafeeds.frames import reject, tidy
 from strategies.estimators.base import CovarianceEstimator, MeanEstimator, Window, widen
-from strategies.optimize.inputs import covariance_of
+from strategies.problem.checks import covariance_of
 from strategies.problem.covariance import Covariance, FactorCovariance
 
 _LARGEST_FORECAST = 5.0

@@ -5,14 +5,14 @@ from typing import Any
 
 from backtester.costs.base import CostModel
 from backtester.errors import ConfigError
+from strategies.constraints.base import Constraint
 from strategies.optimize.inputs import build_problem
 from strategies.optimize.methods.base import Method
 from strategies.optimize.solution import Solution, solution
 from strategies.optimize.solver import Solver
 from strategies.optimize.strict import exact_volatility
-from strategies.problem.goals import Goal, LeastRisk, Utility, VolatilityCeiling
-from strategies.problem.mandate import Constraint
-from strategies.problem.measures import RiskMeasure, StandardDeviation, Variance, risk_measure
+from strategies.problem.goals import Goal, Utility, VolatilityCeiling, least_risk
+from strategies.problem.measures import RiskMeasure, risk_measure
 
 
 def mean_variance(
@@ -100,8 +100,3 @@ def max_return(
     goal = Utility(0.0, 0.0, objective="nominal")
     problem, labels = build_problem(mu, sigma, current, costs, goal, constraints, wealth=wealth, cash_rate=cash_rate)
     return solution(problem, labels, *Solver(method)(problem))
-
-
-def least_risk(min_return: float | None, risk: RiskMeasure | None) -> LeastRisk:
-    measure = risk_measure(risk)
-    return LeastRisk(min_return, measure=Variance() if measure == StandardDeviation() else measure)

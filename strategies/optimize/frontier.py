@@ -10,11 +10,11 @@ import pandas as pd
 from backtester.costs.base import CostModel, cost_model
 from backtester.errors import ConfigError
 from backtester.parameters import check_count
+from strategies.constraints.base import Constraint, constraint_tuple
 from strategies.optimize.inputs import build_problem
 from strategies.optimize.methods.base import Method
 from strategies.optimize.solver import Solver
 from strategies.problem.goals import LeastRisk, Utility, VolatilityCeiling
-from strategies.problem.mandate import Constraint, constraint_tuple
 from strategies.problem.problem import Answer, Problem
 
 
@@ -84,7 +84,7 @@ def _trace(problem: Problem, points: int, solve: Solver) -> Iterator[tuple[Answe
 def _figures(problem: Problem, answer: Answer) -> dict[str, Any]:
     gross = problem.expected_return(answer) / (1 - answer.cost)
     return {
-        "volatility": answer.variance**0.5 / (1 - answer.cost),
+        "volatility": answer.volatility,
         "gross_return": gross,
         "cost": answer.cost,
         "net_return": gross - answer.cost,

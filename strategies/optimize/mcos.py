@@ -8,6 +8,7 @@ import pandas as pd
 
 from backtester.errors import ConfigError
 from backtester.parameters import check_count, check_number
+from strategies.estimators.given import covariance_estimator, mean_estimator
 from strategies.optimize.inputs import build_problem
 from strategies.problem.errors import InfeasibleError, SolverError
 from strategies.problem.goals import LeastRisk
@@ -32,8 +33,6 @@ def mcos(
     `error` (the standard deviation of a weight's error, averaged over assets), `rmse`, `misplaced` (the mean
     share of wealth in the wrong assets) and `failures` (simulations without a solution, which are left out).
     """
-    from strategies.estimators.given import covariance_estimator, mean_estimator  # they import this package
-
     check_count(observations, "observations", 2)
     check_count(simulations, "simulations", 2)
     check_number(bars_per_year, "bars_per_year", 0, above=True)

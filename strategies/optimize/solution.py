@@ -8,6 +8,7 @@ import pandas as pd
 
 from backtester.compiled import compiled
 from backtester.costs.settlement import Curve
+from strategies.problem import scoring
 from strategies.problem.problem import Answer, Problem
 
 
@@ -52,12 +53,12 @@ def solution(problem: Problem, labels: pd.Index | None, answer: Answer, method: 
         cash=answer.cash,
         cost=answer.cost,
         expected_return=problem.expected_return(answer),
-        volatility=answer.variance**0.5 / (1 - answer.cost),
+        volatility=answer.volatility,
         certified=bool(answer.certified),
         method=method,
         iterations=int(answer.iterations),
         on_breakpoint=breakpoint_share(problem.costs.arrays, answer.trades, problem.mandate.free),
-        binding=problem.mandate.binding(problem, answer),
+        binding=scoring.binding(problem, answer),
         fallback=fallback,
         **answer.extras,
     )

@@ -11,11 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from strategies.optimize.solver import Solver
+from strategies.problem import scoring
 from strategies.problem.errors import InfeasibleError, SolverError
 from strategies.problem.goals import Utility
 from strategies.problem.limits import Row
-from strategies.problem.mandate import TOLERANCE
 from strategies.problem.problem import Answer, Problem
+from strategies.problem.scoring import TOLERANCE
 
 _STARTS = 25
 _ROUNDS = 200
@@ -42,7 +43,7 @@ def exact_volatility(problem: Problem, target: float, solve: Solver) -> tuple[An
     if not reached:
         message = f"No portfolio with exactly the {problem.goal.limit} was found; the riskiest found has {highest:.2%}."
         raise InfeasibleError(message, [problem.goal.limit])
-    answer, method, fallback = min(reached, key=lambda found: greedy.goal.loss(greedy, found[0]))
+    answer, method, fallback = min(reached, key=lambda found: scoring.loss(greedy, found[0]))
     return answer._replace(certified=False), method, fallback
 
 

@@ -4,13 +4,23 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from strategies.optimize.kernel.layout import Risk
+
+class Risk(NamedTuple):
+    """Σ in one of three forms, the others empty: dense, loadings'loadings + diagonal, or sparse rows."""
+
+    dense: np.ndarray
+    loadings: np.ndarray
+    diagonal: np.ndarray
+    starts: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
 
 Solve: TypeAlias = Callable[[np.ndarray], np.ndarray]
 _EMPTY = Risk(
@@ -49,12 +59,6 @@ class Covariance(ABC):
         values, vectors = np.linalg.eigh(self.matrix())
         kept = values >= min(1e-14 * values[-1], values[-1])
         return (vectors[:, kept] * np.sqrt(np.maximum(values[kept], 0.0))).T
-
-    def quadratic_form(self, weights: Any) -> Any:
-        """w'Σw as a cvxpy expression."""
-        import cvxpy as cp
-
-        return cp.quad_form(weights, cp.psd_wrap(self.for_solvers()))
 
     def for_solvers(self) -> Any:
         return self.matrix()
@@ -135,11 +139,6 @@ class FactorCovariance(Covariance):
             [scipy.sparse.csr_array(self.loadings.T), scipy.sparse.diags(np.sqrt(self.specific))]
         )
 
-    def quadratic_form(self, weights: Any) -> Any:
-        import cvxpy as cp
-
-        return cp.sum_squares(self.root @ weights)
-
 
 class SparseCovariance(Covariance):
     feature = frozenset({"a sparse covariance"})
@@ -182,3 +181,8 @@ def from_arrays(risk: Risk) -> Covariance:
     return SparseCovariance(
         scipy.sparse.csr_array((risk.values, risk.columns, risk.starts), (len(risk.starts) - 1,) * 2)
     )
+
+
+def riskless(size: int) -> Covariance:
+    """No risk at all, for questions about the limits alone."""
+    return FactorCovariance(np.zeros((size, 1)), np.zeros(size))

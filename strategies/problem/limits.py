@@ -1,26 +1,25 @@
-"""What constraints become: named limits over arrays. Limits on weights apply to the weights after costs."""
+"""What constraints become: named limits over arrays. Limits on weights apply to the weights after costs.
+
+Bounds and rows go straight into every method. Each of the others needs a method with its `feature`.
+"""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from backtester.costs.curve import CostCurve
-from strategies.optimize.methods.search import tighten
-from strategies.problem.problem import Answer, Blend, BlendSolver, Problem
-
-if TYPE_CHECKING:
-    from strategies.optimize.methods.cookbook.model import ConicModel
 
 INTEGER_RULES = "integer rules"
 
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    """A limit that is neither a bound nor a row states its own slack and conic form."""
+    """`name` is what the user reads when the limit binds, or conflicts with another."""
 
     name: str
     feature: ClassVar[str] = ""
+    """What it asks of a method, in words."""
 
     @property
     def on_trading(self) -> bool:
@@ -32,24 +31,14 @@ class Limit:
         """Whether it can be checked without holdings, costs or estimates."""
         return not self.on_trading
 
-    def slack(self, problem: Problem, answer: Answer, weights: np.ndarray) -> float:
-        """The room left, negative if the limit is broken. `weights` are after costs, without cash."""
-        raise NotImplementedError
-
-    def conic(self, model: "ConicModel") -> list[Any]:
-        raise NotImplementedError
-
-    def enforce(self, problem: Problem, solve: BlendSolver) -> BlendSolver:
-        """A solver that also meets this limit, if a search on its multiplier can."""
-        return solve
+    @property
+    def is_default(self) -> bool:
+        """Whether it holds without being asked for, as long only and fully invested do."""
+        return False
 
     def affordable(self, sales: np.ndarray, costs: CostCurve) -> float:
         """The share of these sales that, with their proceeds reinvested, takes up half of the limit."""
         return 1.0
-
-    def cut(self, weights: np.ndarray) -> "Row | None":
-        """A linear limit that this one implies and that `weights` break."""
-        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +48,10 @@ class Box(Limit):
     floor: np.ndarray
     ceiling: np.ndarray
     default: bool = False
+
+    @property
+    def is_default(self) -> bool:
+        return self.default
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,133 +87,55 @@ class Row(Limit):
 
 @dataclass(frozen=True, eq=False)
 class CostCap(Limit):
+    """The cost is at `most` this fraction of wealth."""
+
     most: float
     feature = "a cost cap"
     on_trading = True
 
-    def slack(self, problem: Problem, answer: Answer, weights: np.ndarray) -> float:
-        return self.most - answer.cost
-
-    def conic(self, model: "ConicModel") -> list[Any]:
-        return [model.paid <= self.most * model.before]
-
     def affordable(self, sales: np.ndarray, costs: CostCurve) -> float:
         return self.most / (4 * cost) if (cost := costs(sales)) else 1.0
-
-    def enforce(self, problem: Problem, solve: BlendSolver) -> BlendSolver:
-        def capped(blend: Blend) -> Answer:
-            free = solve(blend)
-            if free.cost <= self.most:
-                return free
-            return tighten(
-                lambda extra: solve(blend._replace(charge=blend.charge + extra)),
-                lambda answer, _: answer.cost - self.most,
-                blend.gamma + blend.theta * float(problem.risk.variances().mean()) + 1e-6,
-                self.name,
-                lambda answer: f"the least cost is {answer.cost:.3%}",
-            )
-
-        return capped
 
 
 @dataclass(frozen=True, eq=False)
 class TrackingCap(Limit):
+    """The annual volatility of weights − `benchmark` is at `most` this."""
+
     benchmark: np.ndarray
     most: float
     feature = "a tracking-error limit"
     static = False
 
-    def _error(self, problem: Problem, answer: Answer) -> float:
-        return problem.risk.variance((problem.current + answer.trades) / (1 - answer.cost) - self.benchmark) ** 0.5
-
-    def slack(self, problem: Problem, answer: Answer, weights: np.ndarray) -> float:
-        return self.most - self._error(problem, answer)
-
-    def conic(self, model: "ConicModel") -> list[Any]:
-        import cvxpy as cp
-
-        active = model.weights - model.after * self.benchmark
-        return [cp.norm(model.problem.risk.root @ active) <= self.most * model.after]
-
-    def enforce(self, problem: Problem, solve: BlendSolver) -> BlendSolver:
-        pull = problem.risk @ self.benchmark
-
-        def tracking(blend: Blend) -> Answer:
-            free = solve(blend)
-            if self._error(problem, free) <= self.most:
-                return free
-            return tighten(
-                lambda extra: solve(blend._replace(theta=blend.theta + extra, tilt=_added(blend.tilt, extra * pull))),
-                lambda answer, _: self._error(problem, answer) - self.most,
-                blend.theta + 10 * blend.gamma + 1e-6,
-                self.name,
-                lambda answer: f"the least tracking error is {self._error(problem, answer):.2%}",
-            )
-
-        return tracking
-
-
-def _added(tilt: np.ndarray, more: np.ndarray) -> np.ndarray:
-    """A tilt may be empty, or have an entry for cash."""
-    total = np.zeros(max(len(tilt), len(more)))
-    total[: len(tilt)] = tilt
-    total[: len(more)] += more
-    return total
-
 
 @dataclass(frozen=True, eq=False)
 class LargestCap(Limit):
+    """The `count` largest weights sum to at `most` this."""
+
     count: int
     most: float
     feature = "a cap on the largest positions"
 
-    def slack(self, problem: Problem, answer: Answer, weights: np.ndarray) -> float:
-        return self.most - float(np.sort(weights)[-self.count :].sum())
-
-    def conic(self, model: "ConicModel") -> list[Any]:
-        import cvxpy as cp
-
-        return [cp.sum_largest(model.weights, self.count) <= self.most * model.after]
-
-    def cut(self, weights: np.ndarray) -> Row | None:
-        largest = np.zeros(len(weights))
-        largest[np.argsort(weights)[-self.count :]] = 1.0
-        return Row(self.name, largest, upper=self.most) if largest @ weights > self.most + 1e-10 else None
-
 
 @dataclass(frozen=True, eq=False)
 class HoldingsCap(Limit):
+    """At most `count` weights are not zero."""
+
     count: int
     feature = INTEGER_RULES
-
-    def slack(self, problem: Problem, answer: Answer, weights: np.ndarray) -> float:
-        return float(self.count - np.count_nonzero(weights))
-
-    def conic(self, model: "ConicModel") -> list[Any]:
-        return [(model.choices.long + model.choices.short).sum() <= self.count]
 
 
 @dataclass(frozen=True, eq=False)
 class SmallestPosition(Limit):
+    """Each weight is zero, or at `least` this in size."""
+
     least: float
     feature = INTEGER_RULES
-
-    def slack(self, problem: Problem, answer: Answer, weights: np.ndarray) -> float:
-        return float(np.abs(weights[(weights != 0) & problem.mandate.free]).min(initial=np.inf)) - self.least
-
-    def conic(self, model: "ConicModel") -> list[Any]:
-        return model.choices.hold_at_least(self.least)
 
 
 @dataclass(frozen=True, eq=False)
 class SmallestTrade(Limit):
+    """Each trade is zero, or at `least` this in size."""
+
     least: float
     feature = INTEGER_RULES
     static = False
-
-    def slack(self, problem: Problem, answer: Answer, weights: np.ndarray) -> float:
-        made = answer.trades[(answer.trades != 0) & problem.mandate.free]
-        return float(np.abs(made).min(initial=np.inf)) - self.least
-
-    def conic(self, model: "ConicModel") -> list[Any]:
-        return model.choices.trade_at_least(self.least)

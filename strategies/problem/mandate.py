@@ -1,60 +1,31 @@
-"""Constraints, and the set of limits that they add up to."""
+"""The set of limits that a decision must keep."""
 
 import copy
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Iterable
 
 import numpy as np
 
-from backtester.components import Component
-from backtester.errors import ConfigError
-from strategies.optimize.kernel.layout import ROW
 from strategies.problem.limits import Box, Limit, Row, TradeBox
-from strategies.problem.problem import Answer, Problem
 
-TOLERANCE = 1e-7
-"""A limit binds within this distance, and is broken beyond it."""
-
-
-@dataclass(frozen=True)
-class LimitInputs:
-    """What a constraint may read. `traded_value(window)` is None outside a backtest."""
-
-    assets: Sequence[str]
-    wealth: float | None = None
-    traded_value: Callable[[int], np.ndarray] | None = None
-
-
-class Constraint(Component):
-    """A rule of the mandate. One that `varies` is asked for its limits anew on each rebalance."""
-
-    varies: ClassVar[bool] = False
-
-    def limits(self, inputs: LimitInputs) -> list[Limit]:
-        raise NotImplementedError(f"{type(self).__name__} must define limits(inputs).")
-
-
-def constraint_tuple(constraints: Constraint | Iterable[Constraint]) -> tuple[Constraint, ...]:
-    given = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
-    if not all(isinstance(constraint, Constraint) for constraint in given):
-        raise ConfigError(f"constraints must be objects such as Bounds(upper=0.1), got {constraints!r}.")
-    return given
+ROW = np.dtype([("lower", "f8"), ("upper", "f8"), ("turnover", "f8"), ("gross", "f8"), ("scales", "i8")])
+"""The numbers of a `Row`, other than its coefficients."""
 
 
 class Mandate:
-    """Limits gathered into the kernel's arrays: `box`, and `matrix` with its `rows`, the first being 1'w = s.
+    """Limits gathered into arrays.
 
+    `box` has the floors and ceilings of the weights, then those of the trades, with cash last. `matrix` and `rows`
+    hold the `linear` limits, after a first row which says that the weights sum to what the costs leave.
     `fixed` holds the trade of each asset that is not the optimizer's to choose, and NaN for the rest.
     """
 
     def __init__(self, size: int, limits: Iterable[Limit], fixed: np.ndarray | None = None) -> None:
         self.size, self.limits = size, tuple(limits)
-        self._boxes = [limit for limit in self.limits if isinstance(limit, Box)]
-        self._trade_boxes = [limit for limit in self.limits if isinstance(limit, TradeBox)]
-        self._rows = [limit for limit in self.limits if isinstance(limit, Row)]
+        self.boxes = [limit for limit in self.limits if isinstance(limit, Box)]
+        self.trade_boxes = [limit for limit in self.limits if isinstance(limit, TradeBox)]
+        self.linear = [limit for limit in self.limits if isinstance(limit, Row)]
         self.others = [limit for limit in self.limits if not isinstance(limit, Box | TradeBox | Row)]
-        self.is_default = all(isinstance(limit, Box) and limit.default for limit in self.limits)
+        self.is_default = all(limit.is_default for limit in self.limits)
         self._open_box = self._gather_boxes()
         self.cash_is_fixed = bool(self._open_box[0, -1] == self._open_box[1, -1])
         self.matrix, self.rows = self._gather_rows()
@@ -63,10 +34,9 @@ class Mandate:
         self.features = frozenset(name for name in found if found[name]) | {limit.feature for limit in self.others}
 
     @classmethod
-    def of(cls, constraints: Iterable[Constraint], inputs: LimitInputs) -> "Mandate":
-        """Long only and fully invested, except where the constraints say otherwise."""
-        size = len(inputs.assets)
-        limits = [limit for constraint in constraints for limit in constraint.limits(inputs)]
+    def of(cls, size: int, given: Iterable[Limit]) -> "Mandate":
+        """Long only and fully invested, except where the given limits say otherwise."""
+        limits = list(given)
         boxes = [limit for limit in limits if isinstance(limit, Box)]
         unset = np.isnan(np.fmax.reduce([np.full(size + 1, np.nan), *(box.floor for box in boxes)]))
         is_cash, nothing = np.arange(size + 1) == size, np.full(size + 1, np.nan)
@@ -79,16 +49,16 @@ class Mandate:
 
     def _gather_boxes(self) -> np.ndarray:
         box = np.repeat([[-np.inf], [np.inf], [-np.inf], [np.inf]], self.size + 1, axis=1)
-        for limit in self._boxes:
+        for limit in self.boxes:
             box[0], box[1] = np.fmax(box[0], limit.floor), np.fmin(box[1], limit.ceiling)
-        for trades in self._trade_boxes:
+        for trades in self.trade_boxes:
             box[2, :-1], box[3, :-1] = np.fmax(box[2, :-1], trades.floor), np.fmin(box[3, :-1], trades.ceiling)
         return box
 
     def _gather_rows(self) -> tuple[np.ndarray, np.ndarray]:
-        matrix, rows = np.zeros((len(self._rows) + 1, self.size + 1)), np.zeros(len(self._rows) + 1, ROW)
+        matrix, rows = np.zeros((len(self.linear) + 1, self.size + 1)), np.zeros(len(self.linear) + 1, ROW)
         matrix[0], rows["lower"][0], rows["upper"][0], rows["scales"][0] = 1.0, 1.0, 1.0, 1
-        for r, row in enumerate(self._rows, 1):
+        for r, row in enumerate(self.linear, 1):
             largest = max(np.abs(row.coefficients).max(), row.turnover, row.gross) or 1.0
             matrix[r, :-1], rows["scales"][r] = row.coefficients / largest, row.scales
             for name in ("lower", "upper", "turnover", "gross"):
@@ -114,30 +84,3 @@ class Mandate:
 
     def plus(self, *limits: Limit) -> "Mandate":
         return self.only((*self.limits, *limits))
-
-    def slacks(self, problem: Problem, answer: Answer) -> list[tuple[Limit, float]]:
-        """The room that each limit has left."""
-        size, positions, free = 1.0 - answer.cost, problem.positions(answer), np.append(self.free, True)
-        weights, traded = positions / size, np.abs(answer.trades).sum()
-        found: list[tuple[Limit, float]] = [(box, _room(box, weights, free)) for box in self._boxes]
-        found += [(box, _room(box, answer.trades, self.free)) for box in self._trade_boxes]
-        if self._rows:
-            rows = self.rows[1:]
-            activity = self.matrix[1:] @ positions + rows["turnover"] * traded
-            activity = (activity + rows["gross"] * np.abs(positions[:-1]).sum()) / np.where(rows["scales"], size, 1.0)
-            found += zip(
-                self._rows, np.minimum(activity - rows["lower"], rows["upper"] - activity).tolist(), strict=True
-            )
-        return found + [(limit, limit.slack(problem, answer, weights[:-1])) for limit in self.others]
-
-    def binding(self, problem: Problem, answer: Answer) -> tuple[str, ...]:
-        """The names of the user's limits that the answer sits on, the goal's own included."""
-        slacks = [] if self.is_default else self.slacks(problem, answer)
-        names = [limit.name for limit, slack in slacks if slack <= TOLERANCE and not getattr(limit, "default", False)]
-        if problem.goal.slack(problem, answer) <= TOLERANCE:
-            names.append(problem.goal.limit)
-        return tuple(dict.fromkeys(names))
-
-
-def _room(box: Box | TradeBox, values: np.ndarray, counted: np.ndarray) -> float:
-    return float(np.fmin.reduce(np.fmin(values - box.floor, box.ceiling - values), where=counted, initial=np.inf))

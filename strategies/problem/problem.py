@@ -1,29 +1,18 @@
 """One rebalancing decision, as every method receives and answers it."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from backtester.costs.curve import CostCurve
+from backtester.errors import ConfigError
 from strategies.problem.covariance import Covariance
-
-if TYPE_CHECKING:
-    from strategies.problem.goals import Goal
-    from strategies.problem.mandate import Mandate
-
-NO_TILT = np.zeros(0)
-
-
-class Blend(NamedTuple):
-    """Minimize θ/2·variance − γ·return + charge·cost − tilt'weights. Every goal is a search over blends."""
-
-    theta: float
-    gamma: float
-    charge: float
-    tilt: np.ndarray = NO_TILT
+from strategies.problem.goals import Goal
+from strategies.problem.mandate import Mandate
 
 
 class Answer(NamedTuple):
@@ -38,21 +27,27 @@ class Answer(NamedTuple):
     extras: Mapping[str, Any] = MappingProxyType({})
     """Further fields of the Solution."""
 
-
-BlendSolver: TypeAlias = Callable[[Blend], Answer]
+    @property
+    def volatility(self) -> float:
+        """Of the weights after costs."""
+        return math.sqrt(self.variance) / (1.0 - self.cost)
 
 
 @dataclass(slots=True)
 class Problem:
-    """`mu`, `risk` and `cash_return` are annual; a trade has `horizon` years to earn its cost back."""
+    """Move from the weights `current` and `cash` to the best that `mandate` allows, paying `costs` out of wealth.
+
+    `mu`, `risk` and `cash_return` are annual, and a trade has `horizon` years to earn its cost back. `scenarios` are
+    returns over that horizon, for a tail measure of risk.
+    """
 
     mu: np.ndarray
     risk: Covariance
     current: np.ndarray
     cash: float
     costs: CostCurve
-    mandate: "Mandate"
-    goal: "Goal"
+    mandate: Mandate
+    goal: Goal
     cash_return: float = 0.0
     horizon: float = 1.0
     scenarios: np.ndarray | None = None
@@ -83,14 +78,22 @@ class Problem:
         positions = self.positions(answer)
         return float(self.returns @ positions + self.costs.carry @ np.minimum(positions, 0.0))
 
+    def losses(self, weights: Any) -> Any:
+        """The loss of these weights, numbers or a model's variables, in each scenario."""
+        if self.scenarios is None:
+            raise ConfigError(f"{type(self.goal.measure).__name__} needs scenarios: returns, one row a scenario.")
+        return -self.scenarios @ weights
+
     def unit(self, answer: Answer) -> float:
         """The wealth on which the objective measures risk and return."""
         return 1.0 - answer.cost if self.goal.scaled else 1.0
 
     def volatility(self, answer: Answer) -> float:
+        """On the wealth that the objective measures it on."""
         return answer.variance**0.5 / self.unit(answer)
 
     def answer(self, trades: np.ndarray, cash: float, certified: bool, iterations: int) -> Answer:
+        """These trades, with their cost and variance worked out."""
         return Answer(
             trades, cash, self.costs(trades), self.risk.variance(self.current + trades), certified, iterations
         )

@@ -15,6 +15,7 @@ from strategies.problem.covariance import Covariance
 from strategies.problem.goals import Goal
 from strategies.problem.limits import INTEGER_RULES
 from strategies.problem.mandate import Mandate
+from strategies.problem.measures import TailMeasure
 from strategies.problem.problem import Problem
 
 
@@ -72,7 +73,7 @@ class Desk:
             mandate = mandate.only(limit for limit in mandate.limits if not limit.on_trading)
         if _fix_trades(outlook.members, outlook.ready, outlook.movable, mu, current, self._fixed):
             mandate, mu = mandate.fixing(self._paced(mandate, outlook.costs, warn)), np.where(np.isnan(mu), 0.0, mu)
-        scenarios = _scenarios(outlook.window, horizon) if goal.measure.needs_scenarios else None
+        scenarios = _scenarios(outlook.window, horizon) if isinstance(goal.measure, TailMeasure) else None
         return Problem(
             mu, outlook.risk, current, cash, outlook.costs, mandate, goal, outlook.cash_rate, horizon, scenarios
         )

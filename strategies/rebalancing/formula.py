@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from backtester.costs.curve import CostCurve
+from strategies.problem import goals
+from strategies.problem.measures import TailMeasure, Variance
 from strategies.problem.problem import Problem
 
 LONGEST = 10.0
@@ -35,7 +37,7 @@ def first_guess(problem: Problem, held: np.ndarray, forecast_change: Callable[[f
     if not free.any() or not problem.costs.rates.any():
         return Guess(period)
     variance = _own_variance(problem, free)
-    curvature = problem.goal.aversion(problem, math.sqrt(variance)) * variance
+    curvature = _aversion(problem, math.sqrt(variance)) * variance
     if curvature <= 0:  # nothing is lost by being off target
         return Guess(max(1.0, period))
     gross, costs = float(np.abs(held).sum()), _TypicalCost(problem.costs, free)
@@ -52,6 +54,20 @@ def first_guess(problem: Problem, held: np.ndarray, forecast_change: Callable[[f
         horizon = max(min(period + sum(max(part - period, 0.0) for part in parts), LONGEST), period)
     unbound = np.count_nonzero(free & (held > box[0] + 1e-4) & (held < box[1] - 1e-4))
     return Guess(horizon, max(int(unbound), 1) * curvature * wander * horizon / 3)
+
+
+def _aversion(problem: Problem, volatility: float) -> float:
+    """Roughly the risk aversion at which mean-variance would hold the same, among assets of this volatility."""
+    match goal := problem.goal:
+        case goals.VolatilityCeiling():
+            return 0.2 * (float(np.ptp(problem.mu[problem.mandate.free])) + 1e-3) / goal.target**2
+        case goals.PricedRisk(measure=Variance()):
+            return goal.risk_aversion
+        case goals.PricedRisk():  # a tail's mean is about two standard deviations out
+            return goal.risk_aversion * (
+                (2.0 if isinstance(goal.measure, TailMeasure) else 1.0) / max(volatility, 1e-6)
+            )
+    return 0.0
 
 
 def _under_quadratic_costs(impact: float, curvature: float, period: float) -> float:

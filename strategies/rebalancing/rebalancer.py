@@ -1,48 +1,64 @@
 """One run of an optimizing strategy: estimate, choose a pace, optimize, and say how it went."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from backtester.compiled import compiled
-from backtester.costs.base import CostInputs, NoCost
+from backtester.costs.base import CostInputs, CostModel, NoCost
 from backtester.costs.curve import CostSchedule
 from backtester.engine.context import Context
 from backtester.engine.orders import Trades
 from backtester.engine.strategy import Decider
 from backtester.results.skill import Review
-from strategies.estimators.base import Window
+from strategies.constraints.base import Constraint, LimitInputs, limits_of
+from strategies.estimators.base import CovarianceEstimator, MeanEstimator, Window
 from strategies.estimators.slow import with_slow_assets
+from strategies.optimize.methods.base import Method
 from strategies.optimize.methods.cookbook.mip import MixedInteger
 from strategies.optimize.solution import breakpoint_share
 from strategies.optimize.solver import Solver
-from strategies.problem.covariance import FactorCovariance
+from strategies.problem import scoring
+from strategies.problem.covariance import riskless
 from strategies.problem.errors import InfeasibleError, SolverError, UnboundedError
-from strategies.problem.goals import LeastRisk
-from strategies.problem.mandate import LimitInputs, Mandate
+from strategies.problem.goals import Goal, LeastRisk
+from strategies.problem.mandate import Mandate
 from strategies.problem.problem import Answer, Problem
 from strategies.rebalancing.desk import Desk, Outlook
 from strategies.rebalancing.forecaster import Forecaster
 from strategies.rebalancing.pace import AutoPace, Pace
 from strategies.rebalancing.review import Journal
 
-if TYPE_CHECKING:
-    from strategies.optimizing import OptimizingStrategy
+
+class Recipe(NamedTuple):
+    """An optimizing strategy's settings, checked. `OptimizingStrategy` says what each means."""
+
+    goal: Goal
+    horizon: float | str
+    lookback: int
+    mean: MeanEstimator
+    covariance: CovarianceEstimator
+    costs: CostModel | None
+    constraints: tuple[Constraint, ...]
+    method: str | Method
+    on_infeasible: str
 
 
 class Rebalancer(Decider):
-    def __init__(self, strategy: "OptimizingStrategy", assets: tuple[str, ...]) -> None:
-        goal, horizon = strategy.goal(), strategy.years()
-        self._strategy = strategy
-        self._forecaster, self._covariance = Forecaster(strategy.mean, assets), strategy.covariance.start(assets)
-        self._varying = [constraint for constraint in strategy.constraints if constraint.varies]
-        steady = (constraint for constraint in strategy.constraints if not constraint.varies)
-        self._mandate = Mandate.of(steady, LimitInputs(assets))
-        self._desk = Desk(assets, goal, Solver(strategy.method), yearly_risk=horizon == "auto")
+    """Answers the engine on each rebalance, and holds what one run has learned: rolling sums, warm starts, a pace."""
+
+    def __init__(self, recipe: Recipe, assets: tuple[str, ...]) -> None:
+        goal, horizon = recipe.goal, recipe.horizon
+        self._recipe = recipe
+        self._forecaster, self._covariance = Forecaster(recipe.mean, assets), recipe.covariance.start(assets)
+        self._varying = [constraint for constraint in recipe.constraints if constraint.varies]
+        steady = (constraint for constraint in recipe.constraints if not constraint.varies)
+        self._mandate = Mandate.of(len(assets), limits_of(steady, LimitInputs(assets)))
+        self._desk = Desk(assets, goal, Solver(recipe.method), yearly_risk=horizon == "auto")
         if isinstance(horizon, str):
-            method = strategy.method if isinstance(strategy.method, MixedInteger) else "auto"
+            method = recipe.method if isinstance(recipe.method, MixedInteger) else "auto"
             self._pace: Pace = AutoPace(
                 self._forecaster, lambda: Desk(assets, goal, Solver(method), True, on_paper=True), goal.earns
             )
@@ -62,7 +78,7 @@ class Rebalancer(Decider):
             self._latest = problem
             answer, method, fallback = self._desk.solve(problem)
         except (InfeasibleError, SolverError) as error:
-            if self._strategy.on_infeasible == "raise" or isinstance(error, UnboundedError):
+            if self._recipe.on_infeasible == "raise" or isinstance(error, UnboundedError):
                 error.args = (f"On {context.date:%Y-%m-%d}: {error}",)
                 raise
             context.warn("rebalance held" if isinstance(error, InfeasibleError) else "solve failed", str(error))
@@ -89,13 +105,13 @@ class Rebalancer(Decider):
         return None if self._latest is None else self._journal.review(dates, returns, bars_per_year, self._latest)
 
     def _outlook(self, context: Context) -> Outlook:
-        strategy, costs = self._strategy, context.costs(self._strategy.costs)
-        ready = context.eligible(strategy.lookback)
+        recipe, costs = self._recipe, context.costs(self._recipe.costs)
+        ready = context.eligible(recipe.lookback)
         if not _mark_active(ready, context.weights, self._active):
             raise InfeasibleError("No asset has enough history.")
         window = Window(
             context.returns,
-            strategy.lookback,
+            recipe.lookback,
             self._active,
             context.bars_per_year,
             lambda: context.history_end,
@@ -105,10 +121,10 @@ class Rebalancer(Decider):
         self._journal.add(context.bar, mu, ready)
         if self._varying:
             inputs = LimitInputs(context.assets, context.wealth, context.traded_value)
-            mandate = mandate.plus(*(limit for constraint in self._varying for limit in constraint.limits(inputs)))
+            mandate = mandate.plus(*limits_of(self._varying, inputs))
         movable = context.available if costs.priced is None else context.available & costs.priced
         risk = self._covariance(window)
-        if strategy.covariance.needs_history and (slow := context.slow) is not None:
+        if recipe.covariance.needs_history and (slow := context.slow) is not None:
             risk = with_slow_assets(risk, window, slow)
         return Outlook(window, mu, risk, costs, context.cash_rate, mandate, context.members, ready, movable)
 
@@ -127,11 +143,11 @@ def _details(problem: Problem, answer: Answer, method: str, speed: dict[str, Any
         "method": method,
         "certified": answer.certified,
         "iterations": answer.iterations,
-        "predicted_volatility": math.sqrt(answer.variance) / (1.0 - answer.cost),
+        "predicted_volatility": answer.volatility,
         "on_breakpoint": breakpoint_share(problem.costs.arrays, answer.trades, problem.mandate.free),
     }
     if not problem.mandate.is_default or problem.goal.limit:
-        details["binding"] = "\n".join(problem.mandate.binding(problem, answer))
+        details["binding"] = "\n".join(scoring.binding(problem, answer))
     if answer.extras:
         details.update(answer.extras)
     if problem.goal.weighs_cost:
@@ -143,8 +159,5 @@ def _check_static(mandate: Mandate, assets: tuple[str, ...]) -> None:
     """Raise if the limits on weights conflict whatever the market does."""
     if not mandate.is_default:
         size, costs = len(assets), CostSchedule(NoCost(), CostInputs(assets)).at(0, None)
-        static, risk = (
-            mandate.only(limit for limit in mandate.limits if limit.static),
-            FactorCovariance(np.zeros((size, 1)), np.zeros(size)),
-        )
-        Solver()(Problem(np.zeros(size), risk, np.zeros(size), 1.0, costs, static, LeastRisk()))
+        static = mandate.only(limit for limit in mandate.limits if limit.static)
+        Solver()(Problem(np.zeros(size), riskless(size), np.zeros(size), 1.0, costs, static, LeastRisk()))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from backtester.compiled import compiled
+from strategies.problem import scoring
 from strategies.problem.errors import SolverError
 from strategies.rebalancing.desk import Desk, Outlook
 from strategies.rebalancing.formula import Guess
@@ -45,7 +46,7 @@ class Shadow:
         answer = self._desk.solve(problem)[0]
         self.weights = (self.weights + answer.trades) / (1 - answer.cost)
         self._invested = self._invested or bool(answer.trades.any())
-        penalty = problem.goal.penalty(problem, answer) / horizon + _carry(outlook.costs.carry, self.weights)
+        penalty = scoring.penalty(problem, answer) / horizon + _carry(outlook.costs.carry, self.weights)
         return Score(answer.cost, self.weights, penalty)
 
 

@@ -102,7 +102,14 @@ def _book(
     return traded, value, bought, sold, paid
 
 
+def _all_true(flags: np.ndarray) -> bool:
+    """As `flags.all()`, which on short arrays takes ten times as long: 2% of a rebalance of 30 assets."""
+    return b"\0" not in flags.tobytes()
+
+
 class Ledger:
+    """The books of one run. Every change to holdings or cash goes through one of its methods."""
+
     def __init__(self, tape: Tape, settings: Settings, first: int, last: int) -> None:
         self.tape, self.first, self.bar = tape, first, first
         self.costs = tape.costs(settings.costs)
@@ -219,7 +226,7 @@ class Ledger:
         if math.isnan(cash):
             self.note("order rejected", "the order's costs could not be paid for, so nothing was traded")
             return None
-        if b"\0" in movable.tobytes():  # as `not movable.all()`, in a tenth of the time
+        if not _all_true(movable):
             self._note_skipped(wanted if weights is None else wanted - weights, movable)
         parts = self.cost_parts[self.bar - self.first]
         traded, value, bought, sold, paid = _book(

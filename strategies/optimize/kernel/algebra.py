@@ -3,7 +3,7 @@
 import numpy as np
 
 from backtester.compiled import compiled, vectorized
-from strategies.optimize.kernel.layout import Risk
+from strategies.problem.covariance import Risk
 
 
 @vectorized

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from strategies.optimize.kernel.layout import Risk
-from strategies.problem.covariance import Cholesky, Covariance, from_arrays
+from strategies.problem.covariance import Cholesky, Covariance, Risk, from_arrays
 
 _LARGEST_AS_DENSE = 500
 

@@ -12,10 +12,11 @@ import numpy as np
 from backtester.compiled import compiled
 from backtester.costs.settlement import Curve, asset_cost
 from strategies.optimize.kernel.descent import descend, wrongness
-from strategies.optimize.kernel.layout import INACCURATE, INFEASIBLE, SINGULAR, SOLVED, STALLED, Memory, Risk
+from strategies.optimize.kernel.layout import INACCURATE, INFEASIBLE, SINGULAR, SOLVED, STALLED, Memory
 from strategies.optimize.kernel.newton import price
 from strategies.optimize.kernel.pieces import one_sided
 from strategies.optimize.kernel.restart import measure_rows, refresh_exposure, resume
+from strategies.problem.covariance import Risk
 
 Inverse: TypeAlias = tuple[float, float, float, float]
 _ROUNDS = 80

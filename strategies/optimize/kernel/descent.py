@@ -18,10 +18,10 @@ from strategies.optimize.kernel.layout import (
     UNBOUNDED,
     VIOLATED,
     Memory,
-    Risk,
 )
 from strategies.optimize.kernel.newton import newton_step, price
 from strategies.optimize.kernel.pieces import coefficient, enter_piece, one_sided, pin
+from strategies.problem.covariance import Risk
 
 _NOTHING = -1
 _LARGEST_WEIGHT = 1e7

@@ -6,9 +6,10 @@ from backtester.compiled import allocating, compiled
 from backtester.costs.settlement import Curve
 from strategies.optimize.kernel.algebra import entry
 from strategies.optimize.kernel.budget import check_optimality, close_budget, totals
-from strategies.optimize.kernel.layout import COLD, GIVEN, SLACK, SOLVED, WARM, Memory, Risk
+from strategies.optimize.kernel.layout import COLD, GIVEN, SLACK, SOLVED, WARM, Memory
 from strategies.optimize.kernel.pieces import enter_piece, pin
 from strategies.optimize.kernel.restart import refresh_exposure
+from strategies.problem.covariance import Risk
 
 
 @compiled

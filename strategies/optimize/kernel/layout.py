@@ -44,17 +44,6 @@ SCALARS = _record(
 )
 
 
-class Risk(NamedTuple):
-    """Σ in one of three forms, the others empty: dense, loadings'loadings + diagonal, or sparse rows."""
-
-    dense: np.ndarray
-    loadings: np.ndarray
-    diagonal: np.ndarray
-    starts: np.ndarray
-    columns: np.ndarray
-    values: np.ndarray
-
-
 class Memory(NamedTuple):
     """The state of a solve, which the next can start from. `free` and `held` list the working set."""
 

@@ -6,8 +6,9 @@ import numpy as np
 from backtester.compiled import allocating, compiled
 from strategies.optimize.kernel.algebra import add_multiple, eliminate, entry
 from strategies.optimize.kernel.bordered import solve_working_set
-from strategies.optimize.kernel.layout import HELD, SMALL_SYSTEM, Memory, Risk
+from strategies.optimize.kernel.layout import HELD, SMALL_SYSTEM, Memory
 from strategies.optimize.kernel.pieces import coefficient, curvature, derivative
+from strategies.problem.covariance import Risk
 
 # A flat direction (singular Σ, linear costs) gets a long step, which the next kink or bound cuts short.
 _RIDGE = 1e-12

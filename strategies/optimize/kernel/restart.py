@@ -5,9 +5,10 @@ import numpy as np
 from backtester.compiled import compiled
 from backtester.costs.settlement import Curve
 from strategies.optimize.kernel.algebra import add_product, dot
-from strategies.optimize.kernel.layout import HELD, SLACK, VIOLATED, Memory, Risk
+from strategies.optimize.kernel.layout import HELD, SLACK, VIOLATED, Memory
 from strategies.optimize.kernel.newton import newton_step, price
 from strategies.optimize.kernel.pieces import enter_piece, pin
+from strategies.problem.covariance import Risk
 
 _ROUNDING = 2e-14
 _REPAIRS = 8

@@ -6,10 +6,12 @@ import numpy as np
 
 from strategies.optimize.kernel import entry
 from strategies.optimize.kernel.layout import COLD, GIVEN, INFEASIBLE, SOLVED, WARM, Memory, allocate
-from strategies.optimize.methods.base import BY_SEARCH, CONVEX_COSTS, KINKED_ROWS, SPARSE, BlendMethod, Solve, pursue
-from strategies.problem.covariance import FactorCovariance
+from strategies.optimize.methods.base import BY_SEARCH, CONVEX_COSTS, KINKED_ROWS, SPARSE, BlendMethod, Solve
+from strategies.optimize.methods.blends import Blend, BlendSolver, pursue
+from strategies.problem.covariance import riskless
 from strategies.problem.errors import SolverError
-from strategies.problem.problem import Answer, Blend, BlendSolver, Problem
+from strategies.problem.mandate import ROW
+from strategies.problem.problem import Answer, Problem
 
 _FAILURES = (
     "",
@@ -50,7 +52,7 @@ class Kernel:
         mandate, start = problem.mandate, COLD
         if mandate.rows is not self._rows:
             memory = allocate(mandate.size, len(mandate.rows))
-            memory.rows[:] = mandate.rows
+            memory.rows[list(ROW.names or ())] = mandate.rows
             if self.start == WARM and self.problem.current is problem.current and _extends(problem, self.problem):
                 start = _carry_over(self.memory, memory)
             self._rows, self.memory = mandate.rows, memory
@@ -92,10 +94,8 @@ class Kernel:
 
 def has_feasible_point(problem: Problem) -> bool:
     """For bounds and rows alone. Raises SolverError if the kernel cannot tell."""
-    size = len(problem.mu)
-    riskless = replace(problem, risk=FactorCovariance(np.zeros((size, 1)), np.zeros(size)))
     try:
-        Kernel().open(riskless)(Blend(0.0, 0.0, 1.0))
+        Kernel().open(replace(problem, risk=riskless(len(problem.mu))))(Blend(0.0, 0.0, 1.0))
     except NoFeasiblePoint:
         return False
     return True

@@ -4,9 +4,10 @@ import numpy as np
 
 from backtester.costs.settlement import TOLERANCE as BUDGET_TOLERANCE
 from backtester.costs.settlement import settle_target
+from strategies.problem import scoring
 from strategies.problem.errors import SolverError
-from strategies.problem.mandate import TOLERANCE
 from strategies.problem.problem import Answer, Problem
+from strategies.problem.scoring import TOLERANCE
 
 _SNAPS = (1e-6, 3e-8, 1e-10)
 
@@ -24,10 +25,10 @@ def finish(problem: Problem, positions: np.ndarray, certified: bool, iterations:
 def broken(problem: Problem, answer: Answer) -> list[str]:
     if not abs(problem.positions(answer).sum() + answer.cost - 1) <= BUDGET_TOLERANCE or answer.cost >= 1:
         return ["the budget"]
-    names = [limit.name for limit, slack in problem.mandate.slacks(problem, answer) if slack < -TOLERANCE]
+    names = [limit.name for limit, slack in scoring.slacks(problem, answer) if slack < -TOLERANCE]
     if (answer.trades != problem.mandate.box[2, :-1])[~problem.mandate.free].any():
         names.append("the assets that cannot trade")
-    return [*names, problem.goal.limit] if problem.goal.slack(problem, answer) < -TOLERANCE else names
+    return [*names, problem.goal.limit] if scoring.goal_slack(problem, answer) < -TOLERANCE else names
 
 
 def at_true_cost(problem: Problem, positions: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from reports import write_report
 from strategies import EqualWeight, MeanVariance
 
 TABLES = ("ledger", "weights", "trades", "rebalances", "assets", "notices")
-VERSION_1 = Path(__file__).parent / "format_1"
+VERSION_1 = Path(__file__).parents[1] / "format_1"
 
 
 @pytest.fixture(scope="module")

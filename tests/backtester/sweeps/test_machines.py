@@ -39,7 +39,7 @@ print(sweep(synthetic_market(3, 30), strategies.Mine(), offsets=1, baseline=None
 
 
 def python(folder, *arguments):
-    environment = os.environ | {"PYTHONPATH": str(Path(storage.__file__).parents[1])}
+    environment = os.environ | {"PYTHONPATH": str(Path(storage.__file__).parents[2])}
     return subprocess.run(
         [sys.executable, "-B", *arguments], cwd=folder, env=environment, capture_output=True, text=True
     )

@@ -207,6 +207,6 @@ def test_a_table_without_means_is_judged_on_its_scheduled_days(grid):
     once = sweep(DATA, STRATEGY, costs=COSTS, rebalance=["monthly", "quarterly"], offsets=1, jobs=1)
     unranged = [name for name in once.recommendations if not name.startswith("luck_")]
     assert_frame_equal(plain.recommendations[unranged], once.recommendations[unranged])
-    saved = Comparison.load(Path(__file__).parent / "format_1")
+    saved = Comparison.load(Path(__file__).parents[1] / "format_1")
     assert saved.recommendations["cagr"].tolist() == saved.table["cagr"].tolist()
     assert "judged on its scheduled day" in findings(saved)[-1]

@@ -16,6 +16,7 @@ from backtester.parameters import check_choice, check_number
 from strategies.optimize.methods.active_set import ActiveSet
 from strategies.optimize.methods.base import Method, Solve
 from strategies.problem.errors import InfeasibleError, SolverError
+from strategies.problem.goals import LeastRisk
 from strategies.problem.limits import CostCap, TradeBox
 from strategies.problem.problem import Answer, Problem
 
@@ -128,7 +129,7 @@ def _linear_forms(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]
         for sign, limit in ((1, low), (-1, high)):
             used = np.isfinite(limit)
             forms += list(sign * (values[used] - limit[used, None] * units[used]))
-    if (floor := getattr(problem.goal, "min_return", None)) is not None:
+    if isinstance(problem.goal, LeastRisk) and (floor := problem.goal.min_return) is not None:
         forms.append(problem.returns @ positions - floor * t)
     return positions, one, np.array(forms)
 

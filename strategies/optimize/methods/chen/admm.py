@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.optimize.methods.base import BY_SEARCH, BlendMethod, Solve, pursue
+from strategies.optimize.methods.base import BY_SEARCH, BlendMethod, Solve
+from strategies.optimize.methods.blends import Blend, BlendSolver, pursue
 from strategies.optimize.methods.chen.augmented import AugmentedProgram, executable, gradient_scale, raw_answer, rewards
 from strategies.problem.errors import SolverError
-from strategies.problem.problem import Answer, Blend, BlendSolver, Problem
+from strategies.problem.problem import Answer, Problem
 
 _PENALTY = 0.3  # φ, in units of the gradient's scale
 _DAMPING = 0.1  # of the charge that stands in for the scaled objective

@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from strategies.optimize.methods.blends import Blend
 from strategies.optimize.methods.finish import at_true_cost, finish
+from strategies.problem import scoring
 from strategies.problem.errors import SolverError
-from strategies.problem.problem import Answer, Blend, Problem
+from strategies.problem.problem import Answer, Problem
 
 _WASH = 1e-7
 
@@ -137,7 +139,7 @@ def executable(problem: Problem, raw: Answer) -> Answer:
         return finish(problem, positions, True, raw.iterations)
     if raw.cost < 1 - _WASH:
         netted = finish(problem, at_true_cost(problem, positions), True, raw.iterations)
-        if problem.goal.loss(problem, netted) <= problem.goal.loss(problem, raw) + 1e-9:
+        if scoring.loss(problem, netted) <= scoring.loss(problem, raw) + 1e-9:
             return netted
     washed = raw.extras["washed"]
     raise SolverError(

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strategies.optimize.methods.base import BY_SEARCH, BlendMethod, Solve, pursue
+from strategies.optimize.methods.base import BY_SEARCH, BlendMethod, Solve
+from strategies.optimize.methods.blends import Blend, BlendSolver, pursue
 from strategies.optimize.methods.chen.augmented import AugmentedProgram, executable, gradient_scale, raw_answer, rewards
-from strategies.problem.problem import Answer, Blend, BlendSolver, Problem
+from strategies.problem.problem import Answer, Problem
 
 
 @dataclass(frozen=True)

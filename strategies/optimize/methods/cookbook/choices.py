@@ -1,21 +1,19 @@
 """The binary decisions of a mixed-integer model: long or short or out, and buy or sell or leave."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from backtester.errors import ConfigError
+from strategies.optimize.methods.cookbook.variables import Variables
 from strategies.problem.limits import Box, Limit, TradeBox
-
-if TYPE_CHECKING:
-    from strategies.optimize.methods.cookbook.model import ConicModel
 
 _MOST_BEFORE = 2.0  # of wealth before trading to wealth after it, so costs may take up to half
 
 
 class Choices:
-    def __init__(self, model: "ConicModel") -> None:
+    def __init__(self, model: Variables) -> None:
         self._model, current = model, model.problem.current
         self._free = np.flatnonzero(model.problem.mandate.free)
         self._least_held = self._least_traded = 0.0

@@ -8,6 +8,7 @@ from strategies.optimize.methods.active_set import has_feasible_point
 from strategies.optimize.methods.base import BY_SEARCH, CONVEX_COSTS, KINKED_ROWS, SPARSE, Method, Solve
 from strategies.optimize.methods.conflicts import conflict
 from strategies.optimize.methods.finish import at_true_cost, finish
+from strategies.problem import scoring
 from strategies.problem.errors import SolverError
 from strategies.problem.problem import Answer, Problem
 
@@ -37,7 +38,7 @@ def solve_conic(problem: Problem) -> Answer:
     if positions.sum() > _TIGHT:
         with suppress(SolverError):
             answer = finish(problem, at_true_cost(problem, positions), True, model.iterations)
-            if problem.goal.loss(problem, answer) <= bound + 1e-8 * max(1.0, abs(bound)):
+            if scoring.loss(problem, answer) <= bound + 1e-8 * max(1.0, abs(bound)):
                 return answer
     return _without_waste(problem, model.iterations)
 

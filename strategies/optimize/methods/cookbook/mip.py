@@ -15,6 +15,7 @@ from strategies.optimize.methods.conflicts import conflict
 from strategies.optimize.methods.cookbook.conic import Conic, solve_conic
 from strategies.optimize.methods.cookbook.scip import solve_with_scip
 from strategies.optimize.methods.finish import broken
+from strategies.problem import scoring
 from strategies.problem.errors import SolverError
 from strategies.problem.limits import INTEGER_RULES, Box
 from strategies.problem.problem import Answer, Problem
@@ -58,7 +59,7 @@ class MixedInteger(Method, name="mip"):
         if faults := broken(problem, answer):
             raise SolverError(f"its answer breaks {', '.join(faults)}")
         bound = program.value - (scip.getPrimalbound() - scip.getDualbound())
-        gap = max(problem.goal.loss(problem, answer) - bound, 0.0)
+        gap = max(scoring.loss(problem, answer) - bound, 0.0)
         certified = scip.getStatus() == "optimal" and gap <= _CLOSED_GAP * max(1.0, abs(bound))
         return answer._replace(certified=certified, iterations=scip.getNNodes(), extras={"gap": gap})
 

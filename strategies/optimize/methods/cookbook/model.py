@@ -1,8 +1,6 @@
 """The problem as a cvxpy model.
 
-Everything is multiplied by `before`, the wealth before trading, and `after` is the wealth that is left. The
-scaled objective fixes after = 1 (Charnes and Cooper), the nominal one before = 1. The budget is relaxed to
-after + cost ≤ before, which is convex. With a `size`, after = size·before takes the budget's place.
+The budget is relaxed to after + cost ≤ before, which is convex. With a `size`, after = size·before takes its place.
 """
 
 import warnings
@@ -13,35 +11,28 @@ import cvxpy as cp
 import numpy as np
 
 from strategies.optimize.methods.cookbook.choices import Choices
+from strategies.optimize.methods.cookbook.objectives import goal_limits, objective
+from strategies.optimize.methods.cookbook.variables import Variables
+from strategies.problem import limits
 from strategies.problem.errors import SolverError, UnboundedError
 from strategies.problem.problem import Problem
 
 _TOLERANCES = (1e-11, 1e-9, 1e-8)
 
 
-class ConicModel:
-    before: Any
-    after: Any
+class ConicModel(Variables):
+    """The variables with their costs, budget and limits. Only an `integer` model pays fees by its own choices."""
 
     def __init__(self, problem: Problem, size: float | None = None, integer: bool = False) -> None:
-        self.problem, self.integer, count = problem, integer, len(problem.mu)
-        free = cp.Variable() if size is None else 1 / size if problem.goal.scaled else size
-        self.before, self.after = (free, 1.0) if problem.goal.scaled else (1.0, free)
-        self.positions = cp.Variable(count + 1)
-        self.weights = self.positions[:-1]
-        self.bought, self.sold = cp.Variable(count, nonneg=True), cp.Variable(count, nonneg=True)
-        self.trades = self.weights - self.before * problem.current
-        self.constraints = [cp.sum(self.positions) == self.after, self.trades == self.bought - self.sold]
+        super().__init__(problem, size)
+        self.integer = integer
         self.paid = sum(map(self._term, *problem.costs.arrays), cp.Constant(0.0))
-        self.spent = self.before - self.after
-        self.fees = problem.costs.carry @ cp.neg(self.positions) if problem.costs.carry.any() else 0.0
-        self.expected_return = problem.returns @ self.positions - self.fees
         if size is None:
             self._add_budget()
         self._add_bounds()
         self._add_rows()
         for limit in problem.mandate.others:
-            self.constraints += limit.conic(self)
+            self.constraints += self._curved(limit)
         self.iterations = 0
 
     @cached_property
@@ -102,9 +93,27 @@ class ConicModel:
                 activity += row["gross"] * cp.norm1(self.weights)
             self.constraints.append(activity <= row["upper"] * (self.after if row["scales"] else self.before))
 
+    def _curved(self, limit: limits.Limit) -> list[Any]:
+        """A limit that is neither a bound nor a row."""
+        match limit:
+            case limits.CostCap():
+                return [self.paid <= limit.most * self.before]
+            case limits.TrackingCap():
+                active = self.weights - self.after * limit.benchmark
+                return [cp.norm(self.problem.risk.root @ active) <= limit.most * self.after]
+            case limits.LargestCap():
+                return [cp.sum_largest(self.weights, limit.count) <= limit.most * self.after]
+            case limits.HoldingsCap():
+                return [(self.choices.long + self.choices.short).sum() <= limit.count]
+            case limits.SmallestPosition():
+                return self.choices.hold_at_least(limit.least)
+            case limits.SmallestTrade():
+                return self.choices.trade_at_least(limit.least)
+        raise NotImplementedError(f"{type(limit).__name__} is no known kind of limit.")
+
     def program(self, *, optimize: bool = True, goal_limit: bool = True) -> Any:
-        loss, defining = self.problem.goal.conic(self) if optimize else (0.0, [])
-        own = self.problem.goal.conic_limits(self) if goal_limit else []
+        loss, defining = objective(self) if optimize else (0.0, [])
+        own = goal_limits(self) if goal_limit else []
         return cp.Problem(cp.Minimize(loss), self.constraints + defining + own)
 
     def solve(self, *, optimize: bool = True, goal_limit: bool = True) -> float:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from strategies.optimize.kernel.bordered import BorderedSystem
+from strategies.optimize.methods.blends import Blend
 from strategies.optimize.methods.chen.augmented import gradient_scale, rewards
 from strategies.optimize.methods.potaptchik.splines import land
-from strategies.problem.problem import Blend, Problem
+from strategies.problem.problem import Problem
 
 _ROUNDS = 80
 _SLAB = 1e-11  # an equation is two inequalities this far apart

@@ -7,9 +7,10 @@ import numpy as np
 from backtester.parameters import check_choice
 from strategies.optimize.kernel.layout import GIVEN, HELD, SLACK, Memory
 from strategies.optimize.methods.active_set import Kernel
-from strategies.optimize.methods.base import BY_SEARCH, SPARSE, BlendMethod, Solve, pursue
+from strategies.optimize.methods.base import BY_SEARCH, SPARSE, BlendMethod, Solve
+from strategies.optimize.methods.blends import Blend, BlendSolver, pursue
 from strategies.optimize.methods.potaptchik.barrier import Barrier
-from strategies.problem.problem import Answer, Blend, BlendSolver, Problem
+from strategies.problem.problem import Answer, Problem
 
 
 @dataclass(frozen=True)

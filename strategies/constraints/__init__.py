@@ -1,0 +1,27 @@
+"""The rules of a mandate, a file for each family. They compose, and those on weights apply after costs."""
+
+from strategies.constraints.base import Constraint, LimitInputs, between
+from strategies.constraints.groups import GroupLimits, LinearLimit
+from strategies.constraints.integer import MaxHoldings, MinPosition, MinTrade
+from strategies.constraints.risk import MaxConcentration, MaxTrackingError
+from strategies.constraints.trading import MaxCost, MaxParticipation, MaxTurnover
+from strategies.constraints.weights import Bounds, CashRange, GrossLeverage
+
+__all__ = [
+    "Bounds",
+    "CashRange",
+    "Constraint",
+    "GrossLeverage",
+    "GroupLimits",
+    "LimitInputs",
+    "LinearLimit",
+    "MaxConcentration",
+    "MaxCost",
+    "MaxHoldings",
+    "MaxParticipation",
+    "MaxTrackingError",
+    "MaxTurnover",
+    "MinPosition",
+    "MinTrade",
+    "between",
+]

@@ -1,0 +1,176 @@
+"""Reaching any goal and curved limit with a solver of just one problem: a blend of variance, return and cost.
+
+A volatility target, a return floor, a cost cap and a tracking limit are each met by a search on the weight that
+the blend gives to one of its terms, which is that limit's Lagrange multiplier.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from strategies.optimize.methods.search import OutOfReach, tighten
+from strategies.problem import goals, limits, scoring
+from strategies.problem.errors import InfeasibleError, SolverError
+from strategies.problem.measures import Variance
+from strategies.problem.problem import Answer, Problem
+
+_NO_TILT = np.zeros(0)
+_MOST_CUTS = 200
+
+
+class Blend(NamedTuple):
+    """Minimize θ/2·variance − γ·return + charge·cost − tilt'weights. A tilt may be empty, or have cash last."""
+
+    theta: float
+    gamma: float
+    charge: float
+    tilt: np.ndarray = _NO_TILT
+
+
+BlendSolver: TypeAlias = Callable[[Blend], Answer]
+
+
+def pursue(problem: Problem, solver_for: Callable[[Problem], BlendSolver]) -> Answer:
+    """Reach the goal within the limits. A limit that is many rows in one is added a broken row at a time."""
+    original = problem
+    for _ in range(_MOST_CUTS):
+        solve, others = solver_for(problem), problem.mandate.others
+        for limit in others:
+            solve = _within(limit, problem, solve)
+        try:
+            answer = _reach_goal(problem, solve)
+        except OutOfReach as error:
+            raise _explain(original, error) from None
+        if not others or not (cuts := _cuts(others, (problem.current + answer.trades) / (1.0 - answer.cost))):
+            return answer
+        problem = replace(problem, mandate=problem.mandate.plus(*cuts))
+    raise SolverError(f"{_MOST_CUTS} cuts did not settle the {cuts[0].name}")
+
+
+def _reach_goal(problem: Problem, solve: BlendSolver) -> Answer:
+    match goal := problem.goal:
+        case goals.Utility():
+            return _priced(problem, solve, float(goal.risk_aversion), goal.charge)
+        case goals.VolatilityCeiling():
+            spread = problem.horizon * float(np.ptp(problem.returns)) + 1e-3
+            return tighten(
+                lambda theta: solve(Blend(theta, problem.horizon, 1.0)),
+                lambda answer, _: -scoring.goal_slack(problem, answer),
+                0.2 * spread / goal.target**2,
+                goal.limit,
+                lambda answer: f"the least volatility is {problem.volatility(answer):.2%}",
+            )
+        case goals.RiskAndCost():
+            return _risk_and_cost(problem, goal, solve)
+        case goals.LeastRisk():
+            floor = goal.min_return or 0.0
+            return _reach_floor(problem, lambda price: solve(Blend(1.0, price, price * floor)), 1.0)
+    raise NotImplementedError(f"{type(goal).__name__} is no known goal.")
+
+
+def _priced(problem: Problem, solve: BlendSolver, aversion: float, charge: float) -> Answer:
+    """Return against `aversion` times the variance or the standard deviation."""
+    if isinstance(problem.goal.measure, Variance) or not aversion:
+        return solve(Blend(aversion * problem.horizon, problem.horizon, charge))
+    price = aversion * problem.horizon**0.5  # the gradient of price·σ is that of θ/2·σ² where θ·σ = price
+    return tighten(
+        lambda theta: solve(Blend(theta, problem.horizon, charge)),
+        lambda answer, theta: 1.0 - theta * problem.volatility(answer) / price,
+        price / 0.15,
+        "",
+    )
+
+
+def _risk_and_cost(problem: Problem, goal: goals.RiskAndCost, solve: BlendSolver) -> Answer:
+    # A blend's return is net of borrow fees. The tilt takes the forecasts out again, and leaves the fees.
+    tilt, floor = -problem.horizon * problem.returns, goal.min_return or 0.0
+
+    def at(price: float) -> Answer:
+        def tilted(blend: Blend) -> Answer:
+            return solve(blend._replace(gamma=blend.gamma + price, tilt=tilt))
+
+        return _priced(problem, tilted, float(goal.risk_aversion), 1.0 + price * floor)
+
+    return _reach_floor(problem, at, goal.risk_aversion * problem.horizon + 1e-3)
+
+
+def _reach_floor(problem: Problem, solve: Callable[[float], Answer], theta: float) -> Answer:
+    """`solve` takes the price of return, beside which `theta` is about the price of variance."""
+    if scoring.goal_slack(problem, free := solve(0.0)) >= 0:
+        return free
+    return tighten(
+        solve,
+        lambda answer, _: -scoring.goal_slack(problem, answer),
+        theta * (float(problem.risk.variances().mean()) + 1e-9) / (float(np.ptp(problem.returns)) + 1e-6),
+        problem.goal.limit,
+        lambda answer: f"the highest return is about {problem.expected_return(answer):.3%}",
+    )
+
+
+def _within(limit: limits.Limit, problem: Problem, solve: BlendSolver) -> BlendSolver:
+    """A solver that also meets this limit, if a search on its multiplier can."""
+    match limit:
+        case limits.CostCap():
+            return lambda blend: _capping_cost(limit, problem, solve, blend)
+        case limits.TrackingCap():
+            pull = problem.risk @ limit.benchmark
+            return lambda blend: _tracking(limit, pull, problem, solve, blend)
+    return solve
+
+
+def _capping_cost(cap: limits.CostCap, problem: Problem, solve: BlendSolver, blend: Blend) -> Answer:
+    if (free := solve(blend)).cost <= cap.most:
+        return free
+    return tighten(
+        lambda extra: solve(blend._replace(charge=blend.charge + extra)),
+        lambda answer, _: answer.cost - cap.most,
+        blend.gamma + blend.theta * float(problem.risk.variances().mean()) + 1e-6,
+        cap.name,
+        lambda answer: f"the least cost is {answer.cost:.3%}",
+    )
+
+
+def _tracking(cap: limits.TrackingCap, pull: np.ndarray, problem: Problem, solve: BlendSolver, blend: Blend) -> Answer:
+    """The tracking variance is the variance, less a tilt of Σ·benchmark, which is `pull`."""
+
+    def error(answer: Answer) -> float:
+        return scoring.tracking_error(problem, answer, cap.benchmark)
+
+    if error(free := solve(blend)) <= cap.most:
+        return free
+    return tighten(
+        lambda extra: solve(blend._replace(theta=blend.theta + extra, tilt=_added(blend.tilt, extra * pull))),
+        lambda answer, _: error(answer) - cap.most,
+        blend.theta + 10 * blend.gamma + 1e-6,
+        cap.name,
+        lambda answer: f"the least tracking error is {error(answer):.2%}",
+    )
+
+
+def _added(tilt: np.ndarray, more: np.ndarray) -> np.ndarray:
+    total = np.zeros(max(len(tilt), len(more)))
+    total[: len(tilt)] = tilt
+    total[: len(more)] += more
+    return total
+
+
+def _cuts(others: list[limits.Limit], weights: np.ndarray) -> list[limits.Row]:
+    """For each cap on the largest positions that `weights` break, a cap on the sum of just those."""
+    rows = []
+    for cap in others:
+        if isinstance(cap, limits.LargestCap):
+            largest = np.zeros(len(weights))
+            largest[np.argsort(weights)[-cap.count :]] = 1.0
+            if largest @ weights > cap.most + 1e-10:
+                rows.append(limits.Row(cap.name, largest, upper=cap.most))
+    return rows
+
+
+def _explain(problem: Problem, error: OutOfReach) -> Exception:
+    if not (error.name and error.nearest.certified):
+        return SolverError("the search for a multiplier ended without an answer")
+    others = [name for name in scoring.binding(problem, error.nearest) if name != error.name]
+    beside = f" together with {', '.join(others)}" if others else ""
+    return InfeasibleError(f"The {error.name} cannot be met{beside}: {error.detail}.", [error.name, *others])
