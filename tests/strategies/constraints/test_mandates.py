@@ -164,7 +164,8 @@ def test_a_130_30_fund_keeps_its_leverage_and_pays_for_its_shorts(sample):
     result, weights = rebalanced(sample, [st.GrossLeverage(1.6)], costs, covariance=FactorModel(3))
     assert weights.abs().sum(axis=1).max() == pytest.approx(1.6, abs=1e-9)
     shorts = -result.weights.clip(upper=0).sum(axis=1) * result.ledger["wealth"]
-    np.testing.assert_allclose(result.ledger["cost_borrow"].iloc[1:], shorts.iloc[:-1] * 0.02 / 252, rtol=1e-9)
+    years = shorts.index.diff().days[1:] / 365.25
+    np.testing.assert_allclose(result.ledger["cost_borrow"].iloc[1:], shorts.iloc[:-1] * 0.02 * years, rtol=1e-9)
 
 
 def test_participation_caps_each_trade_by_past_volume():

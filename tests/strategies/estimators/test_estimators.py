@@ -75,7 +75,7 @@ def test_few_bars_a_constant_a_duplicate_and_gaps_are_coped_with(name):
     table = synthetic_market(30, 40).prices.mask(np.random.default_rng(0).random((40, 30)) < 0.05)
     table = table.assign(constant=5.0, twin=table["A00"])
     result = run(table, MeanVariance(lookback=10, covariance=name), costs=LinearCost(0.001), rebalance="daily")
-    assert result.notices.empty and result.rebalances["certified"].all()
+    assert set(result.notices["kind"]) == {"trade delayed"} and result.rebalances["certified"].all()
     sigma = es.CovarianceEstimator.registry[name]().estimate(table.ffill().pct_change().tail(10), 252)
     assert np.linalg.eigvalsh(sigma.matrix() if isinstance(sigma, FactorCovariance) else sigma)[0] > -1e-14
 
