@@ -16,7 +16,7 @@ from backtester.cli.setup import Setup, only
 from backtester.engine.runner import run
 from backtester.errors import ConfigError, StorageError
 from backtester.results.result import FILES, Result
-from backtester.results.storage import REPORT, StoredFolder, check_destination, is_our_page, write_file
+from backtester.results.storage import REPORT, StoredFolder, attach, check_destination, is_our_page, write_file
 from backtester.sweeps.comparison import Comparison
 from backtester.sweeps.sweep import sweep
 from backtester.trading import trade_list
@@ -72,7 +72,7 @@ def compare(prices: str | None, out: Path, options: Mapping[str, Any]) -> None:
     check_destination(out, [REPORT])
     grid = setup.grid() | setup.sweep_options()
     comparison = sweep(setup.data, setup.strategies, **grid, folder=out)
-    comparison.save(out, attachments={REPORT: render(comparison, setup.study.title)})
+    attach(out, {REPORT: render(comparison, setup.study.title)})
     runs, verdicts = choice_rows(standings(comparison)), scenario_rows(comparison.recommendations)
     show_table(runs, {name: column for name, column in used(CHOICE_COLUMNS, runs).items() if name in _SHOWN})
     print("\n".join(textwrap.fill(sentence, 100) for sentence in findings(comparison)))

@@ -1,6 +1,5 @@
 """`backtester frontier`, and its folder."""
 
-import io
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,8 +17,7 @@ from backtester.costs.base import CostInputs, CostModel, CostTerm, NoCost
 from backtester.costs.dated import average_traded_value
 from backtester.errors import ConfigError
 from backtester.parameters import check_known
-from backtester.results.result import parquet_bytes
-from backtester.results.storage import REPORT, StoredFolder, check_destination, write_folder
+from backtester.results.storage import REPORT, StoredFolder, check_destination, parquet_bytes, write_folder
 from backtester.sweeps.grid import cost_axis
 from datafeeds import MarketData, load_by_asset
 from datafeeds.errors import listing
@@ -159,5 +157,5 @@ class _Today(CostModel):
 
 def load_frontier(folder: Path) -> Frontier:
     stored = StoredFolder(folder, "frontier")
-    tables = {name: pd.read_parquet(io.BytesIO(stored.read(f"{name}.parquet"))) for name in _TABLES}
+    tables = {name: stored.table(f"{name}.parquet") for name in _TABLES}
     return Frontier(**tables, basis=stored.content["basis"], notes=tuple(stored.content["notes"]))

@@ -1,6 +1,5 @@
 """The frozen outcome of a run."""
 
-import io
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -9,11 +8,10 @@ from typing import Any
 import pandas as pd
 
 from backtester.components import describe
-from backtester.errors import StorageError
 from backtester.formats import Summary, csv_bytes, day
 from backtester.results import metrics
 from backtester.results.skill import Review
-from backtester.results.storage import StoredFolder, write_folder
+from backtester.results.storage import StoredFolder, parquet_bytes, write_folder
 
 _TABLES = ("ledger", "weights", "trades", "rebalances", "assets", "notices")
 _FORECASTS, _BENCHMARK = "forecast_periods.parquet", "benchmark_levels.parquet"
@@ -92,21 +90,14 @@ class Result:
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> "Result":
         stored = StoredFolder(folder, "run")
-        tables = {name: pd.read_parquet(io.BytesIO(stored.read(f"{name}.parquet"))) for name in _TABLES}
+        tables = {name: stored.table(f"{name}.parquet") for name in _TABLES}
         review = None
         if "review" in stored.content:
             figures = {name: float(figure) for name, figure in stored.content["review"].items()}
-            review = Review(pd.read_parquet(io.BytesIO(stored.read(_FORECASTS))), figures)
-        levels = pd.read_parquet(io.BytesIO(stored.read(_BENCHMARK)))["level"] if _BENCHMARK in stored.files else None
+            review = Review(stored.table(_FORECASTS), figures)
+        levels = stored.table(_BENCHMARK)["level"] if _BENCHMARK in stored.files else None
         config, ruined = stored.content["config"], stored.content["ruined"]
         return cls(**tables, config=config, ruined=ruined, review=review, benchmark_levels=levels)
 
     def __repr__(self) -> str:
         return f"Result({self.description})"
-
-
-def parquet_bytes(table: pd.DataFrame) -> bytes:
-    try:
-        return table.to_parquet()
-    except (TypeError, ValueError, NotImplementedError) as error:
-        raise StorageError(f"A table cannot be saved; an order's details must be numbers or text: {error}") from error

@@ -6,6 +6,7 @@ If a file cannot be replaced, as on Windows while Excel has it open, those steps
 """
 
 import hashlib
+import io
 import json
 import os
 import shutil
@@ -17,6 +18,8 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from backtester.errors import StorageError
 
@@ -56,7 +59,8 @@ class StoredFolder:
     def __init__(self, folder: str | os.PathLike[str], kind: str | None = None) -> None:
         self.path = Path(folder)
         manifest = _read_manifest(self.path)
-        self.kind, self.files, self.content = manifest.get("kind"), manifest["files"], manifest.get("content", {})
+        self.kind: Any = manifest.get("kind")
+        self.files, self.content = manifest["files"], manifest.get("content", {})
         if manifest.get("content_sha256") != _content_digest(self.content):
             raise StorageError(f"{self.path} is damaged: {MANIFEST} was changed after it was saved.")
         if kind is not None and self.kind != kind:
@@ -70,6 +74,18 @@ class StoredFolder:
         if _digest(content) != self.files.get(name):
             raise StorageError(f"{self.path} is damaged: {name} is not the file that was saved.")
         return content
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The table in the Parquet file `name`, once its checksum is found to match."""
+        return pd.read_parquet(io.BytesIO(self.read(name)))
+
+
+def parquet_bytes(table: pd.DataFrame) -> bytes:
+    """A table as the content of a Parquet file, which `StoredFolder.table` reads back."""
+    try:
+        return table.to_parquet()
+    except (TypeError, ValueError, NotImplementedError) as error:
+        raise StorageError(f"A table cannot be saved; an order's details must be numbers or text: {error}") from error
 
 
 def _read_manifest(folder: Path) -> dict[str, Any]:
@@ -147,6 +163,12 @@ def write_folder(
                 path.rmdir()
         raise StorageError(f"Cannot write to {path}: {_reason(error)}") from error
     _remove_leftovers(path, {name: digest for name, digest in previous.items() if name not in files})
+
+
+def attach(folder: str | os.PathLike[str], files: Mapping[str, bytes]) -> None:
+    """Add `files`, by name, to the result that is saved in `folder`, all or nothing."""
+    stored = StoredFolder(folder)
+    write_folder(folder, stored.kind, stored.content, {**{name: stored.read(name) for name in stored.files}, **files})
 
 
 def _reason(error: OSError) -> str:

@@ -1,6 +1,5 @@
 """The frozen outcome of a sweep."""
 
-import io
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,8 +12,8 @@ import pandas as pd
 
 from backtester.errors import ConfigError, StorageError
 from backtester.formats import csv_bytes
-from backtester.results.result import Result, parquet_bytes
-from backtester.results.storage import StoredFolder, check_destination, write_folder
+from backtester.results.result import Result
+from backtester.results.storage import StoredFolder, check_destination, parquet_bytes, write_folder
 from backtester.sweeps.judging import verdict
 from backtester.sweeps.judging.evidence import Evidence
 from backtester.sweeps.judging.scenarios import best_run, scenarios
@@ -119,7 +118,7 @@ class Comparison:
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> "Comparison":
         stored = StoredFolder(folder, "comparison")
-        table, returns = (pd.read_parquet(io.BytesIO(stored.read(name))) for name in FILES[:2])
+        table, returns = (stored.table(name) for name in FILES[:2])
         results = {name: Result.load(run_folder(folder, key)) for name, key in stored.content["keys"].items()}
         return cls(table, results, returns, stored.content)
 
