@@ -6,6 +6,8 @@ import pandas as pd
 from datafeeds.errors import DataError
 
 DAYS_PER_YEAR = 365.25
+LONG_WEEKEND = pd.Timedelta(days=4)
+"""The time from one daily bar to the next across a weekend and a holiday."""
 # (shortest median gap in days, longest, bars a year)
 _CALENDARS = ((6, 8, 52.0), (13, 15, 26.0), (27, 33, 12.0), (88, 94, 4.0), (178, 187, 2.0), (360, 370, 1.0))
 

@@ -7,8 +7,9 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from reports.plotting import BLUE, RED, channels
+
 Format: TypeAlias = Callable[[Any], str]
-_BLUE, _ORANGE = (0, 114, 178), (213, 94, 0)
 
 
 class Cell(NamedTuple):
@@ -101,4 +102,6 @@ def shade(strength: float) -> str:
     if not np.isfinite(strength):
         return ""
     weight = 0.55 * min(abs(strength), 1.0)
-    return "#" + "".join(f"{round(255 + weight * (part - 255)):02x}" for part in (_BLUE if strength > 0 else _ORANGE))
+    return "#" + "".join(
+        f"{round(255 + weight * (part - 255)):02x}" for part in channels(BLUE if strength > 0 else RED)
+    )

@@ -30,8 +30,13 @@ def colour(position: int) -> str:
     return PALETTE[position % len(PALETTE)]
 
 
+def channels(hex_colour: str) -> tuple[int, ...]:
+    """The red, green and blue of a colour written as "#rrggbb", each from 0 to 255."""
+    return tuple(bytes.fromhex(hex_colour[1:]))
+
+
 def translucent(hex_colour: str, opacity: float) -> str:
-    return f"rgba({','.join(str(part) for part in bytes.fromhex(hex_colour[1:]))},{opacity})"
+    return f"rgba({','.join(str(part) for part in channels(hex_colour))},{opacity})"
 
 
 def numbers(values: Iterable[float], digits: int = 5) -> list[float | None]:

@@ -11,10 +11,11 @@ from backtester.engine.events import Rebalance
 from backtester.engine.orders import TargetWeights
 from backtester.engine.strategy import Decision, Strategy
 from backtester.parameters import MOST_WEIGHT, PerAsset, align, check_known, check_per_asset
+from datafeeds.dates import LONG_WEEKEND
 from datafeeds.errors import listing
 from datafeeds.frames import reject, tidy
 
-_LONG_WEEKEND, _LATE = pd.Timedelta(days=4), pd.Timedelta(days=7)
+_LATE = pd.Timedelta(days=7)
 
 
 def _within_universe(context: Context, target: np.ndarray) -> TargetWeights:
@@ -31,7 +32,7 @@ def _within_universe(context: Context, target: np.ndarray) -> TargetWeights:
 def _just_missed(context: Context, date: pd.Timestamp) -> bool:
     """Whether a row is dated at the calendar's end of the period whose last bar is today."""
     ends_period = date.day_of_week >= 5 or (date.is_month_end and (context.spacing or 0) >= context.bars_per_year / 13)
-    return bool(ends_period and date - context.date <= _LONG_WEEKEND)
+    return bool(ends_period and date - context.date <= LONG_WEEKEND)
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ class ReplayWeights(Strategy, name="replay"):
             latest[:] = [row]
             if (
                 row + 1 < len(dates)
-                and dates[row + 1] - dates[row] > _LONG_WEEKEND
+                and dates[row + 1] - dates[row] > LONG_WEEKEND
                 and _just_missed(context, dates[row + 1])
             ):
                 context.schedule(Rebalance(dates[row + 1]))

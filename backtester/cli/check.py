@@ -9,7 +9,7 @@ from backtester.cli.console import show_facts
 from backtester.cli.setup import Setup
 from datafeeds import DataError, MarketData, load_by_asset, load_fills, load_holdings
 from datafeeds.errors import listing
-from datafeeds.reading.table import NoDates
+from datafeeds.reading.datecolumn import NoDates
 from datafeeds.statements.choice import kinds_in
 
 Findings = tuple[dict[str, str], Iterable[str]]

@@ -21,7 +21,7 @@ from backtester.errors import ConfigError
 from datafeeds import load_by_asset, load_table
 from datafeeds.errors import listing, suggest
 from datafeeds.reading.cells.names import key, unit
-from datafeeds.reading.table import NoDates
+from datafeeds.reading.datecolumn import NoDates
 from datafeeds.sources.side import load_dates
 from strategies.constraints.base import Constraint
 from strategies.estimators import CovarianceEstimator, MeanEstimator

@@ -20,8 +20,7 @@ from backtester.parameters import PerAsset, to_date
 from backtester.progress import progress_bar
 from backtester.results.result import Result
 from datafeeds import MarketData
-
-_LONG_WEEKEND = pd.Timedelta(days=4)
+from datafeeds.dates import LONG_WEEKEND
 
 
 def run(
@@ -108,7 +107,7 @@ def simulate(
 def _within_run(loop: EventLoop, events: list[Event], flows: int) -> Iterator[Event]:
     """Without the first `flows` if they fall outside the run, and without any flow from well before the prices."""
     dates = loop.tape.dates
-    earliest = dates[0] - max(dates[1] - dates[0], _LONG_WEEKEND)
+    earliest = dates[0] - max(dates[1] - dates[0], LONG_WEEKEND)
     for position, event in enumerate(events):
         if isinstance(event, CashFlow):
             date = to_date(event.date, "An event's date")

@@ -13,8 +13,9 @@ from datafeeds.reading.arrange import side_by_side, with_bar_names, with_whole_d
 from datafeeds.reading.cells.files import contents, find_files
 from datafeeds.reading.cells.options import Options, check_cells
 from datafeeds.reading.cells.sheets import Sheet, frame_sheet, sheets_of
+from datafeeds.reading.datecolumn import NoDates
 from datafeeds.reading.layouts import Panel, panel_of
-from datafeeds.reading.table import NoDates, Table, dated_table
+from datafeeds.reading.table import Table, dated_table
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 _PERIODS = {52.0: "W", 12.0: "M", 4.0: "Q", 1.0: "Y"}

@@ -14,10 +14,8 @@ from datafeeds.reading.cells.files import stem
 from datafeeds.reading.cells.numbers import Numbers, looks_numeric
 from datafeeds.reading.cells.options import Options
 from datafeeds.reading.cells.sheets import Sheet
-from datafeeds.reading.datecolumn import NoDates, find_dates
+from datafeeds.reading.datecolumn import find_dates
 from datafeeds.reading.header import has_values, header_of
-
-__all__ = ["NoDates", "Table", "dated_table"]
 
 _ROW_NUMBERS = ("index", "row", "no", "nr", "")
 _CALENDAR_PARTS = ("year", "quarter", "month", "day")

@@ -10,6 +10,7 @@ from reports.page import Block, Chart, Section, facts_table, frame_table
 
 _LISTED = 12
 _MOST_BARS = 400
+_MOST_STACKED_ROWS = 600
 
 
 def _largest(values: pd.DataFrame, size: pd.Series) -> pd.DataFrame:
@@ -19,6 +20,12 @@ def _largest(values: pd.DataFrame, size: pd.Series) -> pd.DataFrame:
         return values.loc[order]
     rest = values.loc[order[_LISTED:]].sum().to_frame(f"{len(order) - _LISTED} others").T
     return pd.concat([values.loc[order[:_LISTED]], rest])
+
+
+def _evenly_spaced(table: pd.DataFrame, points: int) -> pd.DataFrame:
+    """Rows for a stacked chart. Its layers must share their dates, so they cannot each be `thinned`."""
+    count = min(points // 2, _MOST_STACKED_ROWS)
+    return table.iloc[np.unique(np.linspace(0, len(table) - 1, count).astype(int))]
 
 
 def holdings_section(result: Result, points: int) -> Section:
@@ -55,7 +62,7 @@ def holdings_section(result: Result, points: int) -> Section:
 def _weights_chart(weights: pd.DataFrame, points: int) -> Chart:
     size = weights.abs().mean()
     order = size[size > 0].sort_values(ascending=False, kind="stable").index
-    shown = weights.iloc[np.unique(np.linspace(0, len(weights) - 1, min(points // 2, 600)).astype(int))]
+    shown = _evenly_spaced(weights, points)
     layers = [
         (asset, shown[[asset]], plot.colour(position)) for position, asset in enumerate(order[: len(plot.PALETTE)])
     ]
@@ -83,7 +90,7 @@ def trading_section(result: Result, summary: pd.Series, points: int) -> Section:
         each = plot.bars(turnover, "Turnover", plot.BLUE)
     yearly = turnover.groupby(turnover.index.year).sum().reindex(result.ledger.index.year.unique(), fill_value=0.0)
     paid = result.ledger.filter(like="cost_").cumsum()
-    paid = paid.iloc[np.unique(np.linspace(0, len(paid) - 1, min(points // 2, 600)).astype(int))]
+    paid = _evenly_spaced(paid, points)
     parts = [
         plot.layer(paid[name], name.removeprefix("cost_").capitalize(), plot.colour(position))
         for position, name in enumerate(paid)

@@ -98,7 +98,7 @@ def risk_section(result: Result, summary: pd.Series, points: int) -> Section:
     bars, net = result.bars_per_year, result.returns
     window = max(min(round(bars), len(net) // 3), 3)
     span = "one year" if window == round(bars) else f"{window} bars"
-    excess = (net - result.ledger["cash_return"].iloc[1:]).rolling(window)
+    excess = (net - metrics.cash_returns(result.ledger)).rolling(window)
     volatility = net.rolling(window).std() * bars**0.5
     sharpe = excess.mean() / excess.std().where(excess.std() > 1e-10) * bars**0.5
     blocks: list[Block | None] = [

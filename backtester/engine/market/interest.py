@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from datafeeds.dates import as_of, infer_bars_per_year
+from datafeeds.dates import LONG_WEEKEND, as_of, infer_bars_per_year
 
 _ABOUT_AS_OFTEN = 0.65  # weekdays are this share of all days, and a little more
-_LONG_WEEKEND = pd.Timedelta(days=4)
 
 
 def cash_rates_and_returns(
@@ -25,7 +24,7 @@ def cash_rates_and_returns(
             bars = dates.searchsorted(rate.index)
             if per_year <= 12:  # a month's last bar can come a weekend before the calendar's end of it
                 before = dates[np.maximum(bars - 1, 0)]
-                bars -= (bars > 0) & (before.month == rate.index.month) & (rate.index - before <= _LONG_WEEKEND)
+                bars -= (bars > 0) & (before.month == rate.index.month) & (rate.index - before <= LONG_WEEKEND)
             growth = np.bincount(bars, np.log1p(rate.to_numpy()) / per_year, len(dates) + 1)
             covered = slice(max(bars[0], 1), min(bars[-1] + 1, len(dates)))
             returns[covered] = np.expm1(growth[covered])

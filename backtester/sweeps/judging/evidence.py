@@ -20,7 +20,7 @@ class Evidence:
     def __init__(self, whole: Result) -> None:
         """`whole` is any run that was not ruined. It gives the window and the cash rate."""
         ledger = whole.ledger
-        self._window = ledger["cash_return"].to_numpy()[1:], metrics.years(ledger.index), whole.bars_per_year
+        self._window = metrics.cash_returns(ledger), metrics.years(ledger.index), whole.bars_per_year
         self._runs: dict[str, Outline] = {}
         self._samples: dict[str, dict[str, np.ndarray]] = {"cagr": {}, "sharpe": {}}
 

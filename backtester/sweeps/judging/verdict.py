@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from backtester.results import metrics
 from backtester.results.result import Result
 from backtester.sweeps.judging import statistics
 from backtester.sweeps.judging.evidence import Evidence
@@ -52,7 +53,7 @@ def deflated_sharpe(runs: pd.DataFrame, results: Mapping[str, Result]) -> float:
         return np.nan
     best = results[name]
     sharpes = runs["sharpe"].dropna() / best.bars_per_year**0.5
-    excess = best.returns.to_numpy() - best.ledger["cash_return"].to_numpy()[1:]
+    excess = best.returns.to_numpy() - metrics.cash_returns(best.ledger)
     scores = (excess - excess.mean()) / excess.std()
     shape = float(np.mean(scores**3)), float(np.mean(scores**4))
     return statistics.deflated_sharpe(sharpes[name], len(excess), *shape, len(sharpes), sharpes.var())
