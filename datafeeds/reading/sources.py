@@ -1,7 +1,7 @@
 """From a source to its panels, one for each file."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeAlias
 
 import pandas as pd
@@ -36,8 +36,13 @@ def workbooks(source: Source, name: str, options: Options) -> Iterator[list[Shee
             yield sheets_of(where, data, options)
 
 
-def panels(source: Source, name: str, options: Options, flags: bool = False) -> Iterator[Panel]:
-    for sheets in workbooks(source, name, options):
+def panels(source: Source, name: str, options: Options) -> Iterator[Panel]:
+    return panels_in(workbooks(source, name, options), options)
+
+
+def panels_in(books: Iterable[list[Sheet]], options: Options, flags: bool = False) -> Iterator[Panel]:
+    """The panels of files that are open already, as `workbooks` gives them. With `flags`, cells say yes or no."""
+    for sheets in books:
         position, tables = _first_dated(sheets, options)
         if later := [other.facts["sheet"] for other in sheets[position + 1 :] if other.head]:
             tables[0].notes.append(

@@ -102,23 +102,7 @@ class Reading:
         if self.kind != "prices":
             values, marked = read_returns(panel, chosen, self.kind == "percent")
         else:
-            values = panel.frame(chosen)
-            table.notes += check_prices(values, table.where, table.numbers.percent_signs, self.option)
-            quoted = panel.field("close")
-            if quoted and names.role(chosen) != "adjusted":
-                raw = self._positive(values)
-                values, actions = with_actions(panel, raw, self.adjusted)
-                if not actions and not self.adjusted and (returns := panel.field("return")):
-                    table.notes.append(
-                        f"{chosen} in {table.where} may leave out dividends and splits. "
-                        f'To read {returns} instead, pass kind="returns" or "percent" (--kind).'
-                    )
-            elif quoted and _optional(panel, quoted, signed=True) is None:
-                quoted = None
-            elif quoted:
-                values = self._fill_from(values, panel, quoted)
-            if quoted and (actions or quoted != chosen):
-                self.tables.setdefault("close", []).append(panel.frame(quoted))
+            values, actions = self._prices(panel, chosen)
         if (traded := panel.field("volume")) and (volume := _optional(panel, traded)) is not None:
             self.tables.setdefault("volume", []).append(volume)
         self.tables.setdefault("values", []).append(values)
@@ -139,9 +123,30 @@ class Reading:
             )
         self.notes += table.notes
 
-    def _fill_from(self, adjusted: pd.DataFrame, panel: Panel, quoted: str) -> pd.DataFrame:
+    def _prices(self, panel: Panel, chosen: str) -> tuple[pd.DataFrame, str]:
+        """The prices to earn returns on, and the actions applied to them. Closes that differ are kept beside them."""
+        table, values, quoted = panel.table, panel.frame(chosen), panel.field("close")
+        table.notes += check_prices(values, table.where, table.numbers.percent_signs, self.option)
+        if not quoted:
+            return values, ""
+        if names.role(chosen) == "adjusted":
+            if (close := _optional(panel, quoted, signed=True)) is None:
+                return values, ""
+            if quoted != chosen:
+                self.tables.setdefault("close", []).append(close)
+            return self._fill_from(values, close, quoted), ""
+        prices, actions = with_actions(panel, self._positive(values), self.adjusted)
+        if not actions and not self.adjusted and (returns := panel.field("return")):
+            table.notes.append(
+                f"{chosen} in {table.where} may leave out dividends and splits. "
+                f'To read {returns} instead, pass kind="returns" or "percent" (--kind).'
+            )
+        if actions or quoted != chosen:
+            self.tables.setdefault("close", []).append(values if quoted == chosen else panel.frame(quoted))
+        return prices, actions
+
+    def _fill_from(self, adjusted: pd.DataFrame, close: pd.DataFrame, quoted: str) -> pd.DataFrame:
         """An asset with no adjusted prices at all takes its closes."""
-        close = panel.frame(quoted)
         lacking = [
             asset
             for asset in close

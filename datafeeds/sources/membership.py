@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import chain
 
 import pandas as pd
 import pyarrow as pa
@@ -12,8 +13,7 @@ from datafeeds.reading.cells.datetext import checked_dates
 from datafeeds.reading.cells.options import Options, check_cells
 from datafeeds.reading.cells.sheets import Sheet
 from datafeeds.reading.plain import plain_table, texts
-from datafeeds.reading.sources import Source, workbooks
-from datafeeds.sources.side import read_field
+from datafeeds.reading.sources import Source, combine, panels_in, workbooks
 
 _STARTS = ("start", "startdate", "from", "fromdate", "added", "dateadded")
 _ENDS = ("end", "enddate", "ending", "to", "todate", "thru", "until", "removed", "dateremoved")
@@ -29,11 +29,14 @@ _LEAVES = re.compile(
 
 def load_membership(source: Source, options: Options) -> pd.DataFrame:
     """Flags by date and asset. An interval includes its start and its end."""
-    sheets = next(workbooks(source, "membership", options))
+    books = workbooks(source, "membership", options)
+    sheets = next(books)
     if (changes := _changes(sheets[0])) is not None:
         return _after_changes(changes, sheets[0].where, options)
     if not any(map(_names_intervals, sheets[0].head[:20])):
-        return _split_lists(read_field(source, "membership", options, flags=True)[0].fillna(0.0))
+        found = panels_in(chain([sheets], books), options, flags=True)
+        frames = [panel.frame(panel.main_field(options.column)) for panel in found]
+        return _split_lists(combine(frames, "membership").fillna(0.0))
     table = plain_table(sheets)
     where, assets = table.sheet.where, texts(table.columns[table.labels])
     if not _names_intervals(table.header):

@@ -23,11 +23,11 @@ _PER_MONTH = re.compile(r"(?i)\b(per|a) month\b|\bp\.m\.|/ ?month")
 
 
 def read_field(
-    source: Source, name: str, options: Options, *roles: str, flags: bool = False, units: bool = False
+    source: Source, name: str, options: Options, *roles: str, units: bool = False
 ) -> tuple[pd.DataFrame, bool]:
     """One field as dates by assets, and whether its cells had percent signs. With `units`, those in headers count."""
     frames, marked = [], False
-    for panel in panels(source, name, options, flags):
+    for panel in panels(source, name, options):
         field = panel.main_field(options.column, *roles)
         frames.append(
             panel.in_units(field)[0].rename(columns=lambda a: names.unit(a)[0]) if units else panel.frame(field)
