@@ -33,18 +33,22 @@ def _naming(key: str) -> Iterator[None]:
         raise ConfigError(f"{key}: {error}") from None
 
 
+def _typed_words(source: str | None, options: Mapping[str, Any]) -> frozenset[str]:
+    """Each value on the command line, whole and in the parts of a specification such as linear:costs.csv#buy.
+
+    Once the options are merged into the study, only this tells a name that was typed from one in the study file.
+    """
+    values = (source, *options.values())
+    texts = [str(text) for value in values for text in (value if isinstance(value, list) else [value])]
+    return frozenset(word for text in texts for word in (text, *re.split(r"[,:=()#+]", text)))
+
+
 class Setup:
     def __init__(self, source: str | None, options: Mapping[str, Any]) -> None:
         self._options = options
         self.study, folder = read_study(source, options)
         reading = {name: getattr(self.study.data, name) for name in ("date_format", "decimal", "encoding")}
-        texts = [
-            str(text)
-            for value in (source, *options.values())
-            for text in (value if isinstance(value, list) else [value])
-        ]
-        words = {word for text in texts for word in (text, *re.split(r"[,:=()#+]", text))}
-        self.build = Builder(reading, folder, frozenset(words))
+        self.build = Builder(reading, folder, _typed_words(source, options))
 
     @cached_property
     def data(self) -> MarketData:

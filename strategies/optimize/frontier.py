@@ -53,13 +53,9 @@ def efficient_frontier(
 ) -> Frontier:
     """The frontier from `current` under each of `costs`, at evenly spaced volatilities. See `mean_variance`."""
     check_count(points, "points", 2)
-    if not isinstance(costs, Mapping):
-        models = [cost_model(model) for model in (costs if isinstance(costs, Iterable) else [costs])]
-        costs = {str(model): model for model in models}
-        if len(costs) < max(len(models), 1):
-            raise ConfigError("Give at least one cost model, and name those that look alike with a mapping.")
+    models = costs if isinstance(costs, Mapping) else _by_label(costs)
     rows, weights, trades, rules = {}, [], [], constraint_tuple(constraints)
-    for name, model in costs.items():
+    for name, model in models.items():
         goal = Utility(0.0, objective=objective)
         problem, labels = build_problem(mu, sigma, current, model, goal, rules, wealth=wealth, cash_rate=cash_rate)
         for point, (answer, used, fallback) in enumerate(_trace(problem, points, Solver(method))):
@@ -70,6 +66,15 @@ def efficient_frontier(
     return Frontier(
         pd.DataFrame(list(rows.values()), index), *(pd.DataFrame(table, index, labels) for table in (weights, trades))
     )
+
+
+def _by_label(costs: CostModel | Iterable[CostModel | None] | None) -> dict[str, CostModel]:
+    """A sweep numbers models that look alike. Here the caller looks rows up by label, so those are refused."""
+    models = [cost_model(model) for model in (costs if isinstance(costs, Iterable) else [costs])]
+    labelled = {str(model): model for model in models}
+    if not models or len(labelled) < len(models):
+        raise ConfigError("Give at least one cost model, and name those that look alike with a mapping.")
+    return labelled
 
 
 def _trace(problem: Problem, points: int, solve: Solver) -> Iterator[tuple[Answer, str, str]]:

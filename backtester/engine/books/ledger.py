@@ -107,6 +107,14 @@ def _all_true(flags: np.ndarray) -> bool:
     return b"\0" not in flags.tobytes()
 
 
+def _all_finite(values: np.ndarray) -> bool:
+    """As `np.isfinite(values).all()`, in one call: a NaN or an infinity carries into the sum of squares.
+
+    So does a number beyond 1e154, which is no use in an order either.
+    """
+    return math.isfinite(values.dot(values))
+
+
 class Ledger:
     """The books of one run. Every change to holdings or cash goes through one of its methods."""
 
@@ -243,7 +251,7 @@ class Ledger:
     def _vector(self, values: PerAsset) -> np.ndarray:
         ready = type(values) is np.ndarray and values.shape == self.holdings.shape
         vector = np.array(values, dtype=float) if ready else align(values, self.tape.assets, "The order", 0.0)
-        if not math.isfinite(vector.dot(vector)):
+        if not _all_finite(vector):
             asset, date = self.tape.assets[np.argmin(np.isfinite(vector))], self.tape.dates[self.bar]
             raise ConfigError(f"The order on {date:%Y-%m-%d} has no finite number for {asset}.")
         return vector
