@@ -10,9 +10,12 @@ from datafeeds.dates import infer_bars_per_year
 from datafeeds.errors import DataError, listing
 from datafeeds.frames import tidy
 from datafeeds.reading.arrange import side_by_side, with_bar_names, with_whole_dates
+from datafeeds.reading.cells.delimited import delimited_sheet
 from datafeeds.reading.cells.files import contents, find_files
 from datafeeds.reading.cells.options import Options, check_cells
-from datafeeds.reading.cells.sheets import Sheet, frame_sheet, sheets_of
+from datafeeds.reading.cells.sheets import Sheet
+from datafeeds.reading.cells.typed import frame_sheet, parquet_sheet
+from datafeeds.reading.cells.workbook import workbook_sheets
 from datafeeds.reading.datecolumn import NoDates
 from datafeeds.reading.layouts import Panel, panel_of
 from datafeeds.reading.table import Table, dated_table
@@ -33,7 +36,15 @@ def workbooks(source: Source, name: str, options: Options) -> Iterator[list[Shee
         raise DataError(f"{name} must be a path or a DataFrame, got {source!r}.")
     for path in find_files(source):
         for where, data in contents(path):
-            yield sheets_of(where, data, options)
+            yield _sheets_of(where, data, options)
+
+
+def _sheets_of(where: str, data: bytes, options: Options) -> list[Sheet]:
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return workbook_sheets(where, data, options.sheet)
+    if options.sheet is not None:
+        raise DataError(f"{where} is not a workbook, so it has no sheet {options.sheet!r}.")
+    return [parquet_sheet(where, data) if data.startswith(b"PAR1") else delimited_sheet(where, data, options)]
 
 
 def panels(source: Source, name: str, options: Options) -> Iterator[Panel]:

@@ -14,7 +14,8 @@ from datafeeds.reading.cells.sheets import Sheet
 from datafeeds.reading.sources import Source, workbooks
 from datafeeds.statements import words
 from datafeeds.statements.columns import meaning
-from datafeeds.statements.sections import AMOUNTS, Section, sections_of
+from datafeeds.statements.sections import AMOUNTS, Section
+from datafeeds.statements.splitting import sections_of
 
 
 def is_history(part: Section) -> bool:

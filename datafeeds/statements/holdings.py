@@ -11,7 +11,8 @@ from datafeeds.reading.cells.options import Options
 from datafeeds.reading.sources import Source, workbooks
 from datafeeds.statements.choice import choose, holds_positions, is_history, say_unread
 from datafeeds.statements.positions import positions_of
-from datafeeds.statements.sections import AMOUNTS, Section, plain_section
+from datafeeds.statements.sections import AMOUNTS, Section
+from datafeeds.statements.splitting import plain_section
 
 
 @dataclass(frozen=True, eq=False)
