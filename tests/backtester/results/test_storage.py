@@ -116,3 +116,11 @@ def test_files_that_are_not_ours_survive(result, tmp_path):
     with pytest.raises(StorageError, match="not written by this program"):
         result.save(tmp_path / "other")
     assert [file.read_text() for file in (tmp_path / "other").iterdir()] == ["mine"]
+
+
+def test_an_attached_file_joins_what_was_saved(tmp_path):
+    storage.write_folder(tmp_path, "run", {"answer": 42}, {"a.csv": b"1"})
+    storage.attach(tmp_path, {"b.csv": b"2"})
+    stored = storage.StoredFolder(tmp_path, "run")
+    assert stored.content == {"answer": 42}
+    assert {name: stored.read(name) for name in stored.files} == {"a.csv": b"1", "b.csv": b"2"}
