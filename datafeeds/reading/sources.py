@@ -1,7 +1,7 @@
 """From a source to its panels, one for each file."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeAlias
 
 import pandas as pd
@@ -10,11 +10,15 @@ from datafeeds.dates import infer_bars_per_year
 from datafeeds.errors import DataError, listing
 from datafeeds.frames import tidy
 from datafeeds.reading.arrange import side_by_side, with_bar_names, with_whole_dates
+from datafeeds.reading.cells.delimited import delimited_sheet
 from datafeeds.reading.cells.files import contents, find_files
 from datafeeds.reading.cells.options import Options, check_cells
-from datafeeds.reading.cells.sheets import Sheet, frame_sheet, sheets_of
+from datafeeds.reading.cells.sheets import Sheet
+from datafeeds.reading.cells.typed import frame_sheet, parquet_sheet
+from datafeeds.reading.cells.workbook import workbook_sheets
+from datafeeds.reading.datecolumn import NoDates
 from datafeeds.reading.layouts import Panel, panel_of
-from datafeeds.reading.table import NoDates, Table, dated_table
+from datafeeds.reading.table import Table, dated_table
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 _PERIODS = {52.0: "W", 12.0: "M", 4.0: "Q", 1.0: "Y"}
@@ -32,11 +36,24 @@ def workbooks(source: Source, name: str, options: Options) -> Iterator[list[Shee
         raise DataError(f"{name} must be a path or a DataFrame, got {source!r}.")
     for path in find_files(source):
         for where, data in contents(path):
-            yield sheets_of(where, data, options)
+            yield _sheets_of(where, data, options)
 
 
-def panels(source: Source, name: str, options: Options, flags: bool = False) -> Iterator[Panel]:
-    for sheets in workbooks(source, name, options):
+def _sheets_of(where: str, data: bytes, options: Options) -> list[Sheet]:
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return workbook_sheets(where, data, options.sheet)
+    if options.sheet is not None:
+        raise DataError(f"{where} is not a workbook, so it has no sheet {options.sheet!r}.")
+    return [parquet_sheet(where, data) if data.startswith(b"PAR1") else delimited_sheet(where, data, options)]
+
+
+def panels(source: Source, name: str, options: Options) -> Iterator[Panel]:
+    return panels_in(workbooks(source, name, options), options)
+
+
+def panels_in(books: Iterable[list[Sheet]], options: Options, flags: bool = False) -> Iterator[Panel]:
+    """The panels of files that are open already, as `workbooks` gives them. With `flags`, cells say yes or no."""
+    for sheets in books:
         position, tables = _first_dated(sheets, options)
         if later := [other.facts["sheet"] for other in sheets[position + 1 :] if other.head]:
             tables[0].notes.append(
