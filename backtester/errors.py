@@ -2,7 +2,7 @@
 
 
 class BacktestError(Exception):
-    """Base class. The message is written for the user."""
+    """The base of the errors of runs, optimizers and result folders. Bad input data raises `DataError` instead."""
 
 
 class ConfigError(BacktestError, ValueError):

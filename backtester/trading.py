@@ -25,7 +25,18 @@ from datafeeds import MarketData
 
 @dataclass(frozen=True, eq=False)
 class TradeList:
-    """`orders` has a row for each asset held or traded; its `trade_shares` are positive to buy and negative to sell."""
+    """Today's orders in whole shares, from `trade_list`.
+
+    Args:
+        date: the last date of the prices.
+        orders: a row for each asset held or traded. Its `trade_shares` are positive to buy and negative to sell.
+        wealth: holdings and cash before trading, in currency.
+        cost: what the orders cost, in currency.
+        cash_after: the cash left after orders and costs, in currency.
+        volatility_before, volatility_after: annual, under the strategy's own covariance, or else over the last year of
+            returns.
+        warnings: what to know about the data and the decision.
+    """
 
     date: pd.Timestamp
     orders: pd.DataFrame
@@ -34,7 +45,6 @@ class TradeList:
     cash_after: float
     volatility_before: float
     volatility_after: float
-    """Annual, under the strategy's own covariance, or else over the last year of returns."""
     warnings: tuple[str, ...]
 
 
@@ -56,10 +66,18 @@ def trade_list(
     rebalance: Any = "monthly",
     start: Any = None,
 ) -> TradeList:
-    """What a backtest that holds `shares` and `cash` would order on the last date of `data`.
+    """What a backtest with these holdings would order on the last date of the prices, in whole shares.
 
-    A strategy that learns as it goes, as under `horizon="auto"`, first replays the history from `start` on the
-    schedule `rebalance`, which should be the one that the fund keeps.
+    A strategy that learns as it goes, as under `horizon="auto"`, first replays the history.
+
+    Args:
+        data: `MarketData`, or prices, dates by assets.
+        strategy: what decides.
+        shares: the number of shares held, by asset. An asset left out is not held.
+        cash: the cash held, in currency.
+        costs, lag, cash_rate, bars_per_year: as in `run`.
+        rebalance: the schedule that the fund keeps, as in `run`. The replay follows it.
+        start: the date from which to replay. By default, as early as the history allows.
     """
     market = market_of(data)
     settings = Settings(

@@ -16,11 +16,17 @@ from datafeeds.quality import find_problems
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MarketData:
-    """Total-return prices, dates ascending by assets, NaN where there is no quote.
+    """Everything that a backtest knows about the market. `load_prices` makes one from a file.
 
-    `volume` counts shares and goes with `close`, the price as quoted (by default, `prices`).
-    `membership` is true where an asset may be held; each row holds until the next.
-    `source` says how the data was read, and `notes` what a reader of any result should know about it.
+    Args:
+        prices: total-return prices, dates by assets, NaN where there is no quote.
+        volume: shares traded on each bar, dates by assets.
+        close: the prices as quoted, which go with `volume` and with numbers of shares. By default, `prices`.
+        benchmark: the levels of an index, by date.
+        membership: true where an asset may be held, dates by assets. Each row holds until the next. By default all
+            assets are members.
+        source: how the data was read.
+        notes: what a reader of any result should know about the data.
     """
 
     prices: pd.DataFrame
@@ -67,10 +73,12 @@ class MarketData:
 
     @property
     def assets(self) -> tuple[str, ...]:
+        """The assets' names, in the order of the columns."""
         return tuple(self.prices.columns)
 
     @property
     def dates(self) -> pd.DatetimeIndex:
+        """The date of each bar, ascending."""
         return self.prices.index
 
     @property
@@ -82,6 +90,7 @@ class MarketData:
 
     @cached_property
     def bars_per_year(self) -> float:
+        """The number of bars in a year, inferred from the dates. It turns figures per bar into annual ones."""
         return infer_bars_per_year(self.dates)
 
     @cached_property

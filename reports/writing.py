@@ -23,12 +23,18 @@ Subject: TypeAlias = Result | Comparison | FrontierLike
 
 
 def write_report(result: Subject, path: str | PathLike[str], *, title: str | None = None) -> Path:
-    """Write the report of a run, a sweep or a frontier, and return its path."""
+    """Write one HTML file that needs no network, and return its path.
+
+    Args:
+        result: a `Result`, a `Comparison` or a `Frontier`.
+        path: the file to write.
+        title: a heading in place of the report's own.
+    """
     return write_file(path, render(result, title))
 
 
 def figures(result: Subject) -> dict[str, Any]:
-    """The report's charts by title, as Plotly figures."""
+    """The charts of the report of `result` (a `Result`, `Comparison` or `Frontier`) by title, as Plotly figures."""
     from plotly.graph_objects import Figure
 
     return {chart.title: Figure(chart.figure) for chart in _page(result, None).charts()}

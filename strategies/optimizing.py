@@ -23,16 +23,7 @@ from strategies.rebalancing.rebalancer import Rebalancer, Recipe
 
 @dataclass(frozen=True, kw_only=True)
 class OptimizingStrategy(Strategy):
-    """What MeanVariance, TargetVolatility and MinRisk share.
-
-    Args:
-        lookback: bars of returns in each estimate. An asset joins once it has that many.
-        mean, covariance: an estimator, its name, or forecasts of your own.
-        costs: what the optimizer assumes; by default, what the run charges.
-        horizon: the years that a trade has to earn its cost back. "auto" chooses it on each rebalance, and
-            discounts forecasts that fade, from the past alone.
-        on_infeasible: when no portfolio meets the limits on some date, "hold" and record it, or "raise".
-    """
+    """What MeanVariance, TargetVolatility and MinRisk share. Each lists these fields in its own docstring."""
 
     lookback: int = 252
     mean: Any = BayesStein()  # noqa: RUF009  (frozen)
@@ -61,6 +52,7 @@ class OptimizingStrategy(Strategy):
         cost_model(self.costs)
 
     def goal(self) -> Goal:
+        """What each rebalance optimizes, as plain data for the methods."""
         raise NotImplementedError
 
     def years(self) -> float | str:
@@ -106,7 +98,23 @@ class OptimizingStrategy(Strategy):
 
 @dataclass(frozen=True)
 class MeanVariance(OptimizingStrategy, name="mean-variance"):
-    """Maximizes μ'w − cost − (risk_aversion / 2)·w'Σw over `horizon` years, or penalizes another `risk`."""
+    """Maximizes horizon·(μ'w − (risk_aversion / 2)·w'Σw) − cost on each rebalance, with annual μ and Σ.
+
+    Args:
+        risk_aversion: the price of risk. Higher is more cautious.
+        horizon: the years that a trade has to earn its cost back. "auto" chooses it on each rebalance, and discounts
+            forecasts that fade, from the past alone.
+        objective: "scaled" measures risk and return on the wealth left after costs, "nominal" on that before.
+        risk: `StandardDeviation()`, `CVaR()` or `EVaR()` for `risk_aversion` to multiply. By default, half the
+            variance.
+        lookback: bars of returns in each estimate. An asset joins once it has that many.
+        mean, covariance: an estimator from `strategies.estimators`, its name, or annual forecasts of your own.
+        costs: what the optimizer assumes; by default, what the run charges.
+        constraints: limits such as `Bounds(upper=0.1)`. By default the portfolio is long only and fully invested.
+        method: "active-set", "qp", "admm", "interior-point", "conic", "sdp", "mip", or an object such as
+            `MixedInteger(time_limit=5)`. "auto" picks one that handles the problem.
+        on_infeasible: when no portfolio meets the limits on some date, "hold" and record it, or "raise".
+    """
 
     risk_aversion: float = 5.0
     _: KW_ONLY
@@ -123,7 +131,21 @@ class MeanVariance(OptimizingStrategy, name="mean-variance"):
 
 @dataclass(frozen=True)
 class TargetVolatility(OptimizingStrategy, name="target-volatility"):
-    """Maximizes μ'w − cost over `horizon` years, with predicted annual volatility at most `target_volatility`."""
+    """Maximizes horizon·μ'w − cost on each rebalance, under a ceiling on the predicted volatility √(w'Σw).
+
+    Args:
+        target_volatility: the ceiling, as an annual fraction (0.15 for 15%).
+        horizon: the years that a trade has to earn its cost back. "auto" chooses it on each rebalance, and discounts
+            forecasts that fade, from the past alone.
+        objective: "scaled" measures risk and return on the wealth left after costs, "nominal" on that before.
+        lookback: bars of returns in each estimate. An asset joins once it has that many.
+        mean, covariance: an estimator from `strategies.estimators`, its name, or annual forecasts of your own.
+        costs: what the optimizer assumes; by default, what the run charges.
+        constraints: limits such as `Bounds(upper=0.1)`. By default the portfolio is long only and fully invested.
+        method: "active-set", "qp", "admm", "interior-point", "conic", "sdp", "mip", or an object such as
+            `MixedInteger(time_limit=5)`. "auto" picks one that handles the problem.
+        on_infeasible: when no portfolio meets the limits on some date, "hold" and record it, or "raise".
+    """
 
     target_volatility: float = 0.15
     _: KW_ONLY
@@ -140,10 +162,21 @@ class TargetVolatility(OptimizingStrategy, name="target-volatility"):
 
 @dataclass(frozen=True)
 class MinRisk(OptimizingStrategy, name="min-risk"):
-    """Minimizes the risk of the wealth left after costs, with an annual μ'w of at least `min_return`.
+    """Minimizes the risk of the wealth left after costs on each rebalance.
 
-    On its own it pays any cost for any reduction in risk. With a `risk_aversion` it minimizes
-    cost + horizon·(risk_aversion / 2)·w'Σw instead, so that a trade is made only where it is worth its cost.
+    Args:
+        min_return: the least annual μ'w, as a fraction. By default there is no floor.
+        risk: `StandardDeviation()`, `CVaR()` or `EVaR()`. By default, the variance.
+        risk_aversion: with it, the goal is the least cost + horizon·(risk_aversion / 2)·w'Σw, so that a trade is made
+            only where it is worth its cost. By default any cost is paid for any reduction in risk.
+        horizon: the years that a trade has to earn its cost back, or "auto". It needs a `risk_aversion`.
+        lookback: bars of returns in each estimate. An asset joins once it has that many.
+        mean, covariance: an estimator from `strategies.estimators`, its name, or annual forecasts of your own.
+        costs: what the optimizer assumes; by default, what the run charges.
+        constraints: limits such as `Bounds(upper=0.1)`. By default the portfolio is long only and fully invested.
+        method: "active-set", "qp", "admm", "interior-point", "conic", "sdp", "mip", or an object such as
+            `MixedInteger(time_limit=5)`. "auto" picks one that handles the problem.
+        on_infeasible: when no portfolio meets the limits on some date, "hold" and record it, or "raise".
     """
 
     min_return: float | None = None

@@ -36,7 +36,11 @@ def _just_missed(context: Context, date: pd.Timestamp) -> bool:
 
 @dataclass(frozen=True)
 class FixedWeights(Strategy, name="fixed"):
-    """Back to the same weights on every rebalance. What they leave of 1 is cash."""
+    """Back to the same weights on every rebalance.
+
+    Args:
+        weights: fractions of wealth by asset. An asset left out gets 0, and what they leave of 1 is cash.
+    """
 
     weights: PerAsset
 
@@ -50,10 +54,13 @@ class FixedWeights(Strategy, name="fixed"):
 
 @dataclass(frozen=True)
 class ReplayWeights(Strategy, name="replay"):
-    """On each rebalance, the latest row of a dated table of weights. A blank is 0.
+    """On each rebalance, the latest row of a dated table of weights.
 
-    A row's date is the day it may be traded on, whatever the lag. With `rebalance=table.index`, each is traded once.
-    A row dated on the weekend or holiday that follows a rebalance is traded on the next bar.
+    A row's date is the day it may be traded on, whatever the lag. With `rebalance=table.index`, each is traded once. A
+    row dated on the weekend or holiday that follows a rebalance is traded on the next bar.
+
+    Args:
+        table: fractions of wealth, dates by assets. A blank is 0, and what a row leaves of 1 is cash.
     """
 
     table: pd.DataFrame

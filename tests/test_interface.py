@@ -2,7 +2,9 @@
 
 import importlib
 import inspect
+import re
 from dataclasses import fields
+from functools import cached_property
 from pathlib import Path
 
 import typer.main
@@ -10,6 +12,8 @@ import typer.main
 from backtester.cli import app
 from backtester.cli.study import Data, Study, Sweep
 from backtester.components import Component
+from backtester.engine.schedules import Schedule
+from backtester.engine.strategy import Decider
 
 PACKAGES = ("datafeeds", "backtester", "strategies", "strategies.estimators", "strategies.optimize", "reports")
 DOCUMENTED = {
@@ -56,6 +60,32 @@ def interface():
 
 def test_the_public_interface_is_the_pinned_one():
     assert sorted(interface()) == Path(__file__).with_name("public_interface.txt").read_text("utf-8").splitlines()
+
+
+def explained():
+    """Each public name and member: its label, the docstring that `help` shows, and its arguments."""
+    packages = map(importlib.import_module, (*PACKAGES, "strategies.constraints"))
+    values = [getattr(package, name) for package in packages for name in package.__all__]
+    for value in (*values, Decider, Schedule, *Schedule.__subclasses__()):
+        name, own = value.__name__, value.__doc__ or ""
+        # A dataclass without a docstring is given its signature as one.
+        yield name, "" if own.startswith(f"{name}(") else own, arguments(value) if name != "Context" else ""
+        bases = [base for base in getattr(value, "__mro__", ()) if base.__module__.startswith(PACKAGES)]
+        for member in {member for base in bases for member in vars(base) if not member.startswith("_")}:
+            found = getattr(value, member)
+            if isinstance(found, property | cached_property) or inspect.isroutine(found):
+                # An override that has nothing to add shows the docstring of what it overrides.
+                texts = (getattr(base, member).__doc__ for base in bases if member in vars(base))
+                yield f"{name}.{member}", next(filter(None, texts), ""), arguments(found) if callable(found) else ""
+
+
+def test_every_public_name_has_a_docstring_that_mentions_each_argument():
+    lacking = {}
+    for label, text, names in explained():
+        unmentioned = set(re.findall(r"\w+", names)) - {"self", *re.findall(r"\w+", text)}
+        if unmentioned or not text:
+            lacking[label] = sorted(unmentioned) if text else "a docstring"
+    assert not lacking
 
 
 if __name__ == "__main__":

@@ -15,7 +15,13 @@ EXPONENTS = (0.0, 1.0, 1.5, 2.0)
 
 @dataclass(frozen=True)
 class CostInputs:
-    """What a cost model may read. `data` is None for a single decision outside a backtest."""
+    """What a cost model may read.
+
+    Args:
+        assets: the names, in the order of every array.
+        data: the whole market, later dates included. None for a single decision outside a backtest.
+        lag: the bars by which a model must shift figures that it estimates from `data`, so as not to look ahead.
+    """
 
     assets: Sequence[str]
     data: MarketData | None = None
@@ -24,10 +30,19 @@ class CostInputs:
 
 @dataclass(frozen=True)
 class CostTerm:
-    """cost / wealth = rate · wealth^wealth_power · max(|trade / wealth| − threshold, 0)^exponent.
+    """One part of a trading cost, for each asset:
 
-    `buy` and `sell` are the rates: one per asset, or dates by assets. NaN means that the cost is not known,
-    and the asset cannot trade then. Exponent 0 is a fee per trade. `part` names the ledger's column.
+    cost / wealth = rate · wealth^wealth_power · max(|trade / wealth| − threshold, 0)^exponent.
+
+    Args:
+        part: its name. The ledger's column is "cost_" and this name.
+        buy: the rates on purchases, an array with one per asset, or dates by assets. With the defaults below they are
+            fractions of the value traded. NaN means that the cost is not known, and the asset cannot trade then.
+        sell: the same for sales.
+        exponent: 0 (a fee per trade), 1, 1.5 or 2.
+        threshold: the part of a trade that is free, as a fraction of wealth. Only a linear term may have one.
+        wealth_power: 0 if the fund's size does not matter. For a cost of rate·|trade|^exponent in currency, it is
+            exponent − 1.
     """
 
     part: str
@@ -47,7 +62,10 @@ class CostTerm:
 
 
 class CostModel(Component):
-    """What trading and holding cost. Models add up with `+`."""
+    """What trading and holding cost, to the optimizers and to the ledger alike. Models add up with `+`.
+
+    Subclass it as a frozen dataclass with a `name=`, and define `terms`, `carry` or both.
+    """
 
     @property
     def lookback(self) -> int:
@@ -55,11 +73,11 @@ class CostModel(Component):
         return 0
 
     def terms(self, inputs: CostInputs) -> list[CostTerm]:
-        """The cost of trading."""
+        """The cost of trading the assets of `inputs`, as terms that add up. By default there are none."""
         return []
 
     def carry(self, inputs: CostInputs) -> np.ndarray:
-        """Annual rates on negative positions: one per asset, then one on borrowed cash."""
+        """Annual rates on negative positions: one for each asset of `inputs`, then the spread on borrowed cash."""
         return np.zeros(len(inputs.assets) + 1)
 
     def __add__(self, other: "CostModel") -> "CostModel":

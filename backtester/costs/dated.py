@@ -26,8 +26,14 @@ def average_traded_value(data: MarketData, window: int) -> pd.DataFrame:
 class MarketImpact(CostModel, name="impact"):
     """cost = coefficient · volatility · |trade| · (|trade| / volume)^(exponent − 1), in currency.
 
-    Exponent 3/2 is the square-root law. `volume` (currency a bar) and `volatility` (a bar) default to
-    trailing figures over `window` bars that end `lag` bars before the trade.
+    Each of `coefficient`, `volume` and `volatility` is one number, or a mapping by asset.
+
+    Args:
+        coefficient: at 1, trading a whole bar's volume costs one bar's volatility.
+        exponent: 1.5, which is the square-root law, or 2.
+        window: the bars in the trailing figures. They end the run's `lag` bars before the trade.
+        volume: currency traded a bar. By default the trailing mean, for which the data needs volumes.
+        volatility: the standard deviation of one bar's return, not annual. By default the trailing one.
     """
 
     coefficient: PerAsset = 1.0
@@ -74,9 +80,11 @@ class MarketImpact(CostModel, name="impact"):
 
 @dataclass(frozen=True)
 class SpreadCost(CostModel, name="spread"):
-    """Half of the bid-ask spread on each trade. `spreads` are fractions of the price, by date and asset.
+    """Half of the bid-ask spread on each trade: cost = |trade|·spread / 2.
 
-    A single series serves all assets. A row holds until the next; before its first spread an asset cannot trade.
+    Args:
+        spreads: whole spreads as fractions of the price, dates by assets. A single series serves all assets. A row
+            holds until the next; before its first spread an asset cannot trade.
     """
 
     spreads: pd.DataFrame

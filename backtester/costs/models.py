@@ -36,7 +36,13 @@ def rate_text(buy: PerAsset, sell: PerAsset | None = None) -> str:
 
 @dataclass(frozen=True)
 class LinearCost(CostModel, name="linear"):
-    """A fraction of the value traded. `sell` defaults to `buy`."""
+    """A cost in proportion to the value traded: cost = rate·|trade|.
+
+    Args:
+        buy: the rate on purchases, as a fraction (0.001 is 10 bp): one number, or a mapping by asset in which "*"
+            stands for the rest.
+        sell: the rate on sales. By default, `buy`.
+    """
 
     buy: PerAsset
     sell: PerAsset | None = None
@@ -55,7 +61,13 @@ class LinearCost(CostModel, name="linear"):
 class QuadraticCost(CostModel, name="quadratic"):
     """cost / wealth = rate·|d| + impact·d², with d = trade / wealth (Chen et al. 2019, equation 10).
 
-    Each sell side defaults to its buy side.
+    Each argument is one number, or a mapping by asset in which "*" stands for the rest.
+
+    Args:
+        buy: the rate on purchases, as a fraction of their value.
+        sell: the rate on sales. By default, `buy`.
+        buy_impact: the impact of purchases. At 0.05, buying 10% of wealth costs a further 0.5% of the purchase.
+        sell_impact: the impact of sales. By default, `buy_impact`.
     """
 
     buy: PerAsset
@@ -81,9 +93,12 @@ class QuadraticCost(CostModel, name="quadratic"):
 
 @dataclass(frozen=True)
 class PiecewiseLinearCost(CostModel, name="piecewise"):
-    """Tiers: k increasing trade sizes (fractions of wealth) and k + 1 non-decreasing marginal rates a side.
+    """Tiers: each part of a trade pays the rate of the tier that it falls in.
 
-    Each tier's rate is a number or a mapping by asset. `sell` defaults to `buy`.
+    Args:
+        breakpoints: the k increasing trade sizes at which the rate changes, as fractions of wealth.
+        buy: k + 1 marginal rates on purchases that do not fall, as fractions. Each is a number or a mapping by asset.
+        sell: the same for sales. By default, `buy`.
     """
 
     breakpoints: Sequence[float]
@@ -132,7 +147,11 @@ class PiecewiseLinearCost(CostModel, name="piecewise"):
 
 @dataclass(frozen=True)
 class FixedCost(CostModel, name="fixed"):
-    """A fee in currency for each asset traded. An optimizer that assumes it needs the `mip` extra."""
+    """A fee for each asset traded, whatever the size. An optimizer that assumes it needs the `mip` extra.
+
+    Args:
+        fee: in currency: one number, or a mapping by asset in which "*" stands for the rest.
+    """
 
     fee: PerAsset
 
@@ -149,7 +168,13 @@ class FixedCost(CostModel, name="fixed"):
 
 @dataclass(frozen=True)
 class BorrowCost(CostModel, name="borrow"):
-    """Annual `rate` on short positions, and `financing`, the spread over the cash rate on borrowed cash."""
+    """What short positions and borrowed cash cost while they are held. Add it to a trading cost with `+`.
+
+    Args:
+        rate: the annual fee, as a fraction of a short position's value: one number, or a mapping by asset in which "*"
+            stands for the rest.
+        financing: the annual spread over the cash rate on borrowed cash, as a fraction.
+    """
 
     rate: PerAsset = 0.0
     financing: float = 0.0

@@ -12,10 +12,17 @@ from backtester.engine.events import Event
 
 
 class Context:
-    """Today's portfolio, and history that ends `lag` bars ago. Arrays follow the order of `assets`.
+    """What a strategy sees on a rebalance: today's portfolio, and history that ends `lag` bars ago.
 
-    `weights` and `cash` are fractions of `wealth`, after today's price moves. `tradable` marks the assets
-    that have a quote and a known cost today. `bar` is today's position among the dates of the prices.
+    The engine makes it. Arrays follow the order of `assets`.
+
+    Attributes:
+        date: today's date.
+        bar: today's position among the dates of the prices.
+        wealth: the fund's value in currency, after today's price moves and before trading.
+        weights: the positions, as fractions of `wealth`.
+        cash: the cash, as a fraction of `wealth`.
+        tradable: true for the assets that have a quote and a known cost today.
     """
 
     __slots__ = ("_known", "_ledger", "_schedule", "_tape", "bar", "cash", "date", "tradable", "wealth", "weights")
@@ -31,14 +38,17 @@ class Context:
 
     @property
     def assets(self) -> tuple[str, ...]:
+        """The assets' names, in the order of every array."""
         return self._tape.assets
 
     @property
     def bars_per_year(self) -> float:
+        """The number of bars in a year, which turns figures per bar into annual ones."""
         return self._tape.bars_per_year
 
     @property
     def lag(self) -> int:
+        """How many bars before today the history ends. At 0 it includes today's close."""
         return self._tape.lag
 
     @property
@@ -102,12 +112,16 @@ class Context:
         return averages[self._known - 1].copy() if self._known else np.full(len(self.assets), np.nan)
 
     def costs(self, model: CostModel | None = None) -> CostCurve:
-        """Today's costs under the run's model, or another. Call the result with trades to price them."""
+        """Today's costs under `model`, by default the run's.
+
+        Call the result with trades to price them. Both trades and cost are fractions of wealth.
+        """
         return (self._ledger.costs if model is None else self._tape.costs(model)).at(self.bar, self.wealth)
 
     def warn(self, kind: str, message: str, asset: str = "") -> None:
-        """Record something on the result. Notices of one `kind` are counted together in the report."""
+        """Record `message` on the result, about `asset` if one is named. The report counts each `kind` together."""
         self._ledger.note(kind, message, asset)
 
     def schedule(self, event: Event) -> None:
+        """Put `event` on the run's queue, such as `Rebalance(date)` to be asked again on that date."""
         self._schedule(event)

@@ -11,7 +11,13 @@ from backtester.engine.orders import AnyOrder
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """Happens on the first bar on or after `date`. Subclass it for events of your own."""
+    """Something that happens during a run. Subclass it for events of your own.
+
+    Within a bar, the lowest `priority` goes first. The default falls between cash flows and the rebalance.
+
+    Args:
+        date: it happens on the first bar on or after this date.
+    """
 
     date: pd.Timestamp
     priority: ClassVar[int] = 35
@@ -19,14 +25,23 @@ class Event:
 
 @dataclass(frozen=True, slots=True)
 class Market(Event):
-    """Holdings have moved to today's close, and interest and fees have accrued."""
+    """Holdings have moved to today's close, and interest and fees have accrued.
+
+    Args:
+        date: it happens on the first bar on or after this date.
+    """
 
     priority = 10
 
 
 @dataclass(frozen=True, slots=True)
 class Delisting(Event):
-    """A held asset has gone without a quote for too long and is turned into cash."""
+    """A held asset has gone without a quote for too long and is turned into cash.
+
+    Args:
+        date: it happens on the first bar on or after this date.
+        asset: its name.
+    """
 
     asset: str
     priority = 20
@@ -34,7 +49,12 @@ class Delisting(Event):
 
 @dataclass(frozen=True, slots=True)
 class CashFlow(Event):
-    """A deposit (positive) or a withdrawal (negative), in currency."""
+    """Money enters or leaves the fund.
+
+    Args:
+        date: it happens on the first bar on or after this date.
+        amount: a deposit (positive) or a withdrawal (negative), in currency.
+    """
 
     amount: float
     priority = 30
@@ -42,14 +62,24 @@ class CashFlow(Event):
 
 @dataclass(frozen=True, slots=True)
 class Rebalance(Event):
-    """The strategy is asked for an order."""
+    """The strategy is asked for an order. Schedule one for a rebalance outside the run's schedule.
+
+    Args:
+        date: it happens on the first bar on or after this date.
+    """
 
     priority = 40
 
 
 @dataclass(frozen=True, slots=True)
 class Order(Event):
-    """An order goes to the ledger."""
+    """An order goes to the ledger.
+
+    Args:
+        date: it happens on the first bar on or after this date.
+        order: `TargetWeights` or `Trades`.
+        reason: why it is made, for the records.
+    """
 
     order: AnyOrder
     reason: str = "rebalance"
@@ -58,7 +88,14 @@ class Order(Event):
 
 @dataclass(frozen=True, slots=True)
 class Fill(Event):
-    """An order was executed: `trades` and `costs` in currency by asset, and the `wealth` left."""
+    """An order was executed.
+
+    Args:
+        date: the date of the bar.
+        trades: purchases (positive) and sales (negative) in currency, in the order of the assets.
+        costs: what each of them cost, in currency.
+        wealth: what is left, in currency.
+    """
 
     trades: np.ndarray
     costs: np.ndarray
@@ -75,6 +112,10 @@ class Funding(Event):
 
 @dataclass(frozen=True, slots=True)
 class Close(Event):
-    """The bar is over and its row is in the ledger."""
+    """The bar is over and its row is in the ledger.
+
+    Args:
+        date: it happens on the first bar on or after this date.
+    """
 
     priority = 90

@@ -9,9 +9,12 @@ from backtester.parameters import PerAsset
 
 @dataclass(frozen=True, slots=True)
 class TargetWeights:
-    """Proportions to hold after costs. What they leave of 1 is cash; an asset left out is sold.
+    """An order for proportions to hold after costs.
 
-    `details` become columns of `Result.rebalances`.
+    Args:
+        weights: fractions of wealth, by asset or in the assets' order. What they leave of 1 is cash, and an asset left
+            out is sold.
+        details: numbers or text by name, which become columns of `Result.rebalances`.
     """
 
     weights: PerAsset
@@ -20,9 +23,14 @@ class TargetWeights:
 
 @dataclass(frozen=True, slots=True)
 class Trades:
-    """Purchases (positive) and sales (negative) as fractions of wealth before trading.
+    """An order for amounts to buy and sell.
 
-    Purchases are scaled so that exactly `cash` is left. Without it, they are scaled only if they would overdraw.
+    Args:
+        trades: purchases (positive) and sales (negative) as fractions of wealth before trading, by asset or in the
+            assets' order.
+        cash: the fraction of that wealth to leave in cash, for which purchases are scaled. By default they are scaled
+            only if they would overdraw.
+        details: numbers or text by name, which become columns of `Result.rebalances`.
     """
 
     trades: PerAsset

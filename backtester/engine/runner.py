@@ -45,19 +45,29 @@ def run(
     subscribers: Subscribers | None = None,
     progress: bool = True,
 ) -> Result:
-    """Replay `data` bar by bar, ask `strategy` on each rebalance date, and pay `costs` out of wealth.
+    """Replay the market bar by bar, ask the strategy on each rebalance, and pay the costs out of wealth.
 
     Args:
-        rebalance: daily, weekly, monthly, quarterly, yearly, never, a number of bars, dates, or a DriftBand.
-        lag: how many bars before each trade the strategy's history ends.
-        start: no trade before this date. Earlier prices still serve as history.
-        cash_rate: an annual rate, or a dated series of them.
+        data: `MarketData`, or total-return prices, dates by assets.
+        strategy: what decides, such as `EqualWeight()`.
+        costs: what trades are charged. By default, nothing.
+        rebalance: "daily", "weekly", "monthly", "quarterly" or "yearly" (each on its last bar), "never", a number of
+            bars, a list of dates, or a `DriftBand`.
+        lag: how many bars before each trade the strategy's history ends. At 0 it sees the close that it trades at.
+        initial_wealth: the fund's size at the start, in currency.
+        start: no trade before this date. Earlier prices still serve as history. By default, as soon as there is enough
+            of it.
+        end: the last date; "2020" takes in that whole year. By default, the last of the prices.
+        cash_rate: what cash earns, as an annual fraction or a dated series of them.
         benchmark: index levels by date, in place of the data's own.
-        initial_weights: what is held at the start, as fractions of `initial_wealth`; the rest is cash.
+        initial_weights: what is held at the start, as fractions of `initial_wealth`; the rest, by default all, is cash.
         cash_flows: deposits (positive) and withdrawals by date, in currency.
-        delist_after: a held asset becomes cash after this many bars without a quote, less `delist_haircut`.
+        bars_per_year: for annual figures. By default it is inferred from the dates.
+        delist_after: a held asset becomes cash after this many bars without a quote.
+        delist_haircut: the fraction of a long position that is lost then.
         events: events of your own to put on the queue.
         subscribers: a function to call for each type of event. An event that it returns is scheduled.
+        progress: whether to show a progress bar.
     """
     given: dict[str, Any] = {"costs": costs, "rebalance": rebalance}
     settings = Settings(

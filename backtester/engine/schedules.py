@@ -32,15 +32,15 @@ class Schedule:
         return np.empty(0, dtype=int)
 
     def spacing(self, bars_per_year: float) -> float | None:
-        """The usual number of bars between rebalances; None if there is no usual one."""
+        """The usual number of bars between rebalances, given `bars_per_year`; None if there is no usual one."""
         return None
 
     def drifted(self, drift: np.ndarray) -> bool:
-        """Whether this change in weights since the last rebalance calls for another."""
+        """Whether `drift`, the change in each weight since the last rebalance, calls for another."""
         return False
 
     def shifted(self, count: int, bars_per_year: float) -> list["Schedule"]:
-        """Up to `count - 1` schedules of the same frequency, spread evenly over the period."""
+        """Up to `count - 1` schedules of the same frequency, spread evenly over the period, given `bars_per_year`."""
         return []
 
 
@@ -50,8 +50,10 @@ def _offsets(period: float, count: int) -> list[int]:
 
 @dataclass(frozen=True)
 class Never(Schedule):
+    """Buy on the first bar, and hold: `rebalance="never"`."""
+
     def spacing(self, bars_per_year: float) -> float:
-        """The one purchase is judged over a year."""
+        """The one purchase is judged over a year, which is `bars_per_year` bars."""
         return max(bars_per_year, 1.0)
 
     def __str__(self) -> str:
@@ -60,7 +62,12 @@ class Never(Schedule):
 
 @dataclass(frozen=True)
 class Periodic(Schedule):
-    """The last bar of each period, or `offset` bars before it."""
+    """The last bar of each calendar period, as in `rebalance="monthly"`.
+
+    Args:
+        period: "daily", "weekly", "monthly", "quarterly" or "yearly".
+        offset: trade this many bars earlier.
+    """
 
     period: str
     offset: int = 0
@@ -110,7 +117,7 @@ class Every(Schedule):
 
 @dataclass(frozen=True)
 class OnDates(Schedule):
-    """The first bar on or after each date."""
+    """The first bar on or after each of `dates`."""
 
     dates: tuple[pd.Timestamp, ...]
 
@@ -123,7 +130,11 @@ class OnDates(Schedule):
 
 @dataclass(frozen=True)
 class DriftBand(Schedule):
-    """Whenever a weight has moved by more than `width` since the last rebalance."""
+    """A schedule, for `rebalance=`, that trades whenever a weight has moved too far since the last rebalance.
+
+    Args:
+        width: the move that is allowed, as a fraction of wealth. At 0.05, a weight of 20% may range from 15% to 25%.
+    """
 
     width: float
     watches_drift = True

@@ -21,17 +21,24 @@ class Decider:
     """The function that one run asks on each rebalance, with what else the engine may ask of it."""
 
     def __call__(self, context: Context) -> Decision:
+        """An order, target weights, or None to hold, from what `context` shows."""
         raise NotImplementedError
 
     def rehearse(self, context: Context) -> None:
-        """Learn from a past rebalance date, on which nothing is held and no order is wanted."""
+        """Learn from the `context` of a past rebalance date, on which nothing is held and no order is wanted."""
 
     def volatility(self, weights: np.ndarray) -> float | None:
         """The annual volatility of `weights` under the risk model of the latest decision, if it had one."""
         return None
 
     def review(self, dates: pd.DatetimeIndex, returns: np.ndarray, bars_per_year: float) -> Review | None:
-        """Once the run is over: its forecasts, if it made any, set against the returns up to its last bar."""
+        """Once the run is over: its forecasts, if it made any, set against what followed.
+
+        Args:
+            dates: the bars, up to the run's last.
+            returns: their returns, bars by assets.
+            bars_per_year: the number of bars in a year.
+        """
         return None
 
 
@@ -51,8 +58,8 @@ def as_decider(decide: Callable[[Context], Decision]) -> Decider:
 class Strategy(Component):
     """Decides how to move from the current holdings.
 
-    Override `rebalance`. A strategy that keeps state between rebalances overrides `start` instead, so that
-    each run gets state of its own.
+    Override `rebalance`. A strategy that keeps state between rebalances overrides `start` instead, so that each run
+    gets state of its own. Set `lookback` to the bars of returns that it needs before its first trade.
     """
 
     lookback: int = 0
@@ -69,14 +76,18 @@ class Strategy(Component):
         return False
 
     def rebalance(self, context: Context) -> Decision:
+        """Decide from `context`: `TargetWeights`, `Trades`, bare target weights, or None to leave all as it is."""
         raise NotImplementedError(f"{type(self).__name__} must define rebalance(context) or start(assets).")
 
     def start(self, assets: tuple[str, ...]) -> Callable[[Context], Decision]:
-        """Called once before each run. Returns the function that is asked on every rebalance."""
+        """Called once before each run with the names of its `assets`. Returns what is asked on every rebalance.
+
+        That is a function like `rebalance`, or a `Decider`.
+        """
         return self.rebalance
 
     def first_bar(self, dates: pd.DatetimeIndex, lag: int) -> int:
-        """The earliest bar on which inputs other than prices allow a decision."""
+        """The first position in `dates` at which inputs other than prices, seen `lag` bars late, allow a decision."""
         return 0
 
     def cost_blind(self) -> "Strategy | None":

@@ -22,33 +22,41 @@ FILES = [*(f"{name}.parquet" for name in _TABLES), _FORECASTS, _BENCHMARK, "summ
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """What happened in a run. docs/results.md lists every column."""
+    """What happened in a run. Start with `summary()`; docs/results.md lists every column.
+
+    Args:
+        ledger: a row a bar from the first trade on: wealth, cash, cost and its parts, in currency; and returns.
+        weights: weights after each bar's trades and costs. What they leave of 1 is cash.
+        trades: a row for each asset traded on each date.
+        rebalances: a row an order: amounts, turnover, and how the optimizer got there.
+        assets: what each asset earned and cost over the run.
+        notices: every fallback, skipped trade, delisting and held rebalance.
+        config: a description of the data, the strategy and the settings.
+        ruined: whether the run stopped because its wealth was gone.
+        review: an optimizer's forecasts of returns, set against what followed.
+        benchmark_levels: where the benchmark or the fund is priced less often than there are bars, the benchmark's
+            levels when both are.
+    """
 
     ledger: pd.DataFrame
-    """A row a bar from the first trade on: wealth, cash, cost and its parts, in currency; and returns."""
     weights: pd.DataFrame
-    """Weights after each bar's trades and costs. What they leave of 1 is cash."""
     trades: pd.DataFrame
-    """A row for each asset traded on each date."""
     rebalances: pd.DataFrame
-    """A row an order: amounts, turnover, and how the optimizer got there."""
     assets: pd.DataFrame
-    """What each asset earned and cost over the run."""
     notices: pd.DataFrame
-    """Every fallback, skipped trade, delisting and held rebalance."""
     config: Mapping[str, Any]
     ruined: bool = False
     review: Review | None = None
-    """An optimizer's forecasts of returns, set against what followed."""
     benchmark_levels: pd.Series | None = None
-    """Where the benchmark or the fund is priced less often than there are bars: its levels when both are."""
 
     @property
     def bars_per_year(self) -> float:
+        """The number of bars in a year that the run's annual figures assume."""
         return float(self.config["bars_per_year"])
 
     @property
     def description(self) -> str:
+        """The strategy, the costs, the schedule and the dates, on one line."""
         labels, dates = self.config["labels"], self.ledger.index
         return f"{labels['strategy']} · {labels['costs']} · {labels['rebalance']} · {day(dates[0])} to {day(dates[-1])}"
 
@@ -71,13 +79,13 @@ class Result:
         return sentences
 
     def summary(self) -> pd.Series:
-        """The metrics by name."""
+        """The metrics by name, such as `cagr` and `sharpe`. docs/conventions.md defines them."""
         return Summary(
             metrics.summarize(self.ledger, self.rebalances, self.bars_per_year, self.review, self.benchmark_levels)
         )
 
     def save(self, folder: str | PathLike[str], *, attachments: Mapping[str, bytes] | None = None) -> None:
-        """Write the result, all or nothing. `attachments` are further files, by name, to keep with it."""
+        """Write the result to `folder`, all or nothing. `attachments` are further files, by name, to keep with it."""
         labels = {name: self.config["labels"][name] for name in ("strategy", "costs", "rebalance")}
         row = pd.DataFrame([{**labels, **self.summary()}]).set_index("strategy")
         files = {f"{name}.parquet": parquet_bytes(getattr(self, name)) for name in _TABLES}
@@ -91,6 +99,7 @@ class Result:
 
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> "Result":
+        """Read the `folder` that `save` wrote. One that is missing or damaged raises `StorageError`."""
         stored = StoredFolder(folder, "run")
         tables = {name: pd.read_parquet(io.BytesIO(stored.read(f"{name}.parquet"))) for name in _TABLES}
         review = None

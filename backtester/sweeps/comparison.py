@@ -49,13 +49,18 @@ def _is_intact(folder: Path) -> bool:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """The runs of a sweep. docs/comparing.md lists the table's columns."""
+    """The runs of a sweep. Start with `recommendations`; docs/comparing.md lists the table's columns.
+
+    Args:
+        table: a row a run, by name. `error` says why a run has no figures, or was ruined.
+        results: each run's `Result`, by name.
+        returns: each run's net returns, by date.
+        config: a description of the data, and of each run's strategy and settings.
+    """
 
     table: pd.DataFrame
-    """A row a run, by name. `error` says why a run has no figures, or was ruined."""
     results: Mapping[str, Result]
     returns: pd.DataFrame
-    """Each run's net returns by date."""
     config: Mapping[str, Any]
 
     @property
@@ -96,7 +101,7 @@ class Comparison:
         return [*(f"{name} failed: {why}" for name, why in failed.items()), *notices, *self.config["warnings"]]
 
     def difference(self, first: str, second: str) -> pd.DataFrame:
-        """Net return and Sharpe ratio of one run less another's, with paired 95% block-bootstrap intervals."""
+        """`cagr` and `sharpe` of the run named `first` less `second`, with paired 95% block-bootstrap intervals."""
         for name in (first, second):
             if name not in self.results or self.results[name].ruined:
                 raise ConfigError(f"No whole run is named {name!r}.{suggest(name, self.results)}")
@@ -106,7 +111,7 @@ class Comparison:
         return pd.DataFrame.from_dict(rows, orient="index", columns=["difference", "low", "high"])
 
     def save(self, folder: str | PathLike[str], *, attachments: Mapping[str, bytes] | None = None) -> None:
-        """Write each run under runs/, then the table, all or nothing."""
+        """Write each run and then the table to `folder`, all or nothing. `attachments` are further files, by name."""
         check_destination(folder, [*FILES, *(attachments or {})])
         for name, result in self.results.items():
             if not _is_intact(place := run_folder(folder, self.config["keys"][name])):
@@ -118,6 +123,7 @@ class Comparison:
 
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> "Comparison":
+        """Read the `folder` that `save` or `sweep` wrote. One that is missing or damaged raises `StorageError`."""
         stored = StoredFolder(folder, "comparison")
         table, returns = (pd.read_parquet(io.BytesIO(stored.read(name))) for name in FILES[:2])
         results = {name: Result.load(run_folder(folder, key)) for name, key in stored.content["keys"].items()}

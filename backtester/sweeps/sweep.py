@@ -49,23 +49,29 @@ def sweep(
     delist_after: int = 10,
     delist_haircut: float = 0.0,
 ) -> Comparison:
-    """Run every combination of `strategies`, `parameters`, `costs`, `rebalance` and `initial_wealth`.
+    """Run every combination of strategies, parameters, costs, schedules and fund sizes over one window.
 
-    Each takes one value or a list; strategies and costs also take a mapping by name. Each cost model at each
-    size is a scenario, and the result's `recommendations` name a strategy and a schedule for each.
+    Each cost model at each size is a scenario, and the result's `recommendations` name a strategy and a schedule for
+    each.
 
     Args:
+        data: `MarketData`, or total-return prices, dates by assets.
+        strategies: one, a list, or a mapping by name.
+        costs: one cost model, a list, or a mapping by name. By default trading is free.
+        rebalance: one schedule as in `run`, or a list of them.
+        initial_wealth: one size in currency, or a list.
         parameters: values to try for the strategies' fields, as in {"risk_aversion": [2, 5, 10]}.
-        baseline: the strategy that each run is measured against, under the same costs and schedule.
-        offsets: on how many different days of its period each schedule is run. It is judged by their mean.
-            By default 4, and up to 16 where the grid is small enough.
+        baseline: the strategy that each run is measured against, under the same costs and schedule; None for none.
+        offsets: on how many different days of its period each schedule is run. It is judged by their mean. By default
+            4, and up to 16 where the grid is small enough.
         cost_blind: also run each optimizer without its costs, charged the same.
         jobs: worker processes; by default one for each core.
         scheduler: the address of a Dask scheduler, in place of local processes.
-        folder: where each run is saved as it finishes.
+        folder: where each run is saved as it finishes. By default nothing is saved.
         reuse: take a run from that folder if nothing about it has changed.
-
-    The arguments from `lag` on are those of `run`.
+        progress: whether to show a progress bar.
+        lag, start, end, cash_rate, benchmark, initial_weights: as in `run`, the same for all runs.
+        cash_flows, bars_per_year, delist_after, delist_haircut: likewise.
     """
     if offsets is not None:
         check_count(offsets, "offsets")

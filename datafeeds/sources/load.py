@@ -41,15 +41,23 @@ def load_prices(
     offline: bool = False,
     benchmark_kind: str = "prices",
 ) -> MarketData:
-    """Read a file, a folder, a pattern such as "data/*.csv", a DataFrame, "yahoo:SPY,TLT" or "sample:".
+    """Read prices, and what goes with them, as `MarketData`.
+
+    Where a file can be read in two ways, the `DataError` names the argument that settles it.
 
     Args:
+        source: a file, a folder, a pattern such as "data/*.csv", a DataFrame, "yahoo:SPY,TLT" or "sample:".
         kind: "prices", "returns" (fractions) or "percent" (returns in percent).
-        date_format, decimal, encoding, sheet, column: settle what the file leaves open. An error names the one to pass.
+        date_format: a format such as "%d/%m/%Y". This and the next five are inferred by default.
+        decimal: the decimal mark, "." or ",".
+        encoding: the text's encoding, such as "cp1252".
+        sheet: the name of a workbook's sheet.
+        column: the field to read, where each asset has several.
         adjusted: whether prices beside dividend and split columns include them already.
         nonpositive: a price of zero or less is an "error", or is "missing".
-        assets, exclude, start, end: what to keep.
-        volume, close: shares traded and the prices as quoted, if the source has none.
+        assets, exclude: the assets to keep (by default all), and those to drop.
+        start, end: the first and the last date to keep.
+        volume, close: sources of the shares traded and the prices as quoted, if `source` has none.
         benchmark: a source of one series, or the name of one of the source's assets.
         membership: which assets may be held when: flags by date, (date, asset) rows, or (asset, start, end) rows.
         offline: serve Yahoo tickers from the cache.

@@ -25,7 +25,14 @@ def sample_market() -> MarketData:
 
 
 def synthetic_market(assets: int = 30, bars: int = 2520, *, factors: int = 3, seed: int = 0) -> MarketData:
-    """Weekday prices and volumes driven by a market factor and `factors - 1` style factors."""
+    """Random prices and volumes from a factor model, on weekdays from 2000-01-03.
+
+    Args:
+        assets: the number of assets.
+        bars: the number of days.
+        factors: the number of common factors. The first is the market, and the others are styles.
+        seed: the same seed gives the same market.
+    """
     if assets < 1 or bars < 2 or factors < 1:
         raise DataError("A synthetic market needs at least one asset, two bars and one factor.")
     random = np.random.default_rng(seed)

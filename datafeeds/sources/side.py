@@ -39,7 +39,10 @@ def read_field(
 def load_table(source: Source, *, column: str | None = None, **reading: str | None) -> pd.DataFrame:
     """Numbers by date and asset: forecasts, target weights, spreads. A unit in a header, such as (%), counts.
 
-    `reading` takes date_format, decimal, encoding and sheet, as `load_prices` does.
+    Args:
+        source: a file, a folder, a pattern or a DataFrame.
+        column: the field to read, where each asset has several.
+        reading: date_format, decimal, encoding and sheet, as in `load_prices`.
     """
     return read_field(source, "table", Options(column=column, **reading), "adjusted", "close", units=True)[0]
 
@@ -61,11 +64,15 @@ def load_amounts(source: Source, **reading: str | None) -> pd.Series:
 def load_rates(
     source: Source, *, unit: str | None = None, column: str | None = None, **reading: str | None
 ) -> pd.Series:
-    """A series of cash rates as annual fractions.
+    """A series of cash rates by date as annual fractions, for the `cash_rate` of a run.
 
-    `unit` is "fraction" or "percent" (both annual), or "per-bar" (a fraction earned each bar). Percent is
-    recognized by its signs, in the cells or the header, or by values above 0.5; smaller numbers could be any of
-    the three. The RF of a file of factor returns, and a column headed "% per month", are earned each bar.
+    Args:
+        source: a file or a pandas object.
+        unit: "fraction" or "percent" (both annual), or "per-bar" (a fraction earned each bar). By default percent is
+            recognized by its signs, in the cells or the header, or by values above 0.5; smaller numbers need a unit.
+            The RF of a file of factor returns, and a column headed "% per month", are earned each bar.
+        column: the column of rates, if there are several.
+        reading: date_format, decimal, encoding and sheet, as in `load_prices`.
     """
     where = "rates" if isinstance(source, pd.DataFrame | pd.Series) else str(source)
     found = [_rates_of(panel, column) for panel in panels(source, "rates", Options(**reading))]
@@ -118,6 +125,10 @@ def load_by_asset(source: Source, **reading: str | None) -> pd.DataFrame:
 
     A unit in a header, such as (%) or (bps), counts. Among several columns, one with a cell that is not a number
     keeps that cell as text, so that it is only an error where it is used; `attrs["unreadable"]` says why, by column.
+
+    Args:
+        source: a file or a DataFrame.
+        reading: date_format, decimal, encoding and sheet, as in `load_prices`.
     """
     options = Options(**reading)
     table = plain_table(next(workbooks(source, "table", options)))

@@ -25,9 +25,12 @@ def load_fills(
 ) -> pd.DataFrame:
     """Trades, oldest first: `date`, `asset`, `shares` (negative when sold), `price` and `fee` (positive, in currency).
 
-    A column `arrival` is added where the file has the price at which each order arrived. `attrs["source"]` says how
-    the file was read, and `attrs["warnings"]` what was left out, such as dividends and transfers. The arguments are
-    those of `load_holdings`.
+    A column `arrival` is added where the file has the price at which each order arrived. `attrs["source"]` says how the
+    file was read, and `attrs["warnings"]` what was left out, such as dividends and transfers.
+
+    Args:
+        source: a broker's transactions or a blotter, as a file, a folder, a pattern or a DataFrame.
+        date_format, decimal, encoding, sheet: as in `load_prices`; inferred by default.
     """
     options, said = Options(date_format, decimal, encoding, sheet), list[str]()
     tables, facts = [], dict[str, str]()

@@ -16,11 +16,17 @@ from datafeeds.statements.sections import AMOUNTS, Section, plain_section
 
 @dataclass(frozen=True, eq=False)
 class Holdings:
-    """What `load_holdings` read. Whatever the file does not give is None.
+    """What `load_holdings` read. Lots and accounts are added up, shorts are negative, and what is not given is None.
 
-    `shares`, `values` (in currency) and `weights` (fractions) are by asset, with lots and accounts added up and short
-    positions negative. `cash` is in currency, and `cash_weight` is a fraction. `lots` has the columns `asset`, `date`,
-    `shares` and `cost` (of one share). `source` says how the file was read, and `warnings` what was left out.
+    Args:
+        shares: the number of shares, by asset.
+        values: the positions in currency, by asset.
+        weights: the positions as fractions, by asset.
+        cash: in currency.
+        lots: a row for each lot, with `asset`, `date`, `shares` and `cost` (of one share).
+        cash_weight: the cash as a fraction.
+        source: how the file was read.
+        warnings: what was left out.
     """
 
     shares: pd.Series | None = None
@@ -43,8 +49,11 @@ def load_holdings(
 ) -> Holdings:
     """Positions, cash and tax lots from a broker's export, a fund's holdings file or a table by asset.
 
-    `source` is a file, a DataFrame, or a folder or pattern whose files are added up. The other arguments are those of
-    `load_prices`. Rows that do not add up to a total that the file states are a `DataError`.
+    Rows that do not add up to a total that the file states are a `DataError`.
+
+    Args:
+        source: a file, a DataFrame, or a folder or pattern whose files are added up.
+        date_format, decimal, encoding, sheet: as in `load_prices`; inferred by default.
     """
     options, said = Options(date_format, decimal, encoding, sheet), list[str]()
     tables, facts = [], dict[str, str]()

@@ -47,7 +47,7 @@ class Constraint(Component):
     """Whether it is asked for its limits anew on each rebalance, and not once a run."""
 
     def limits(self, inputs: LimitInputs) -> list[Limit]:
-        """The limits that it stands for. Their names appear in reports, and in messages about conflicts."""
+        """The limits that it stands for, over the assets of `inputs`. Reports and errors show their names."""
         raise NotImplementedError(f"{type(self).__name__} must define limits(inputs).")
 
 
@@ -64,9 +64,14 @@ def limits_of(constraints: Iterable[Constraint], inputs: LimitInputs) -> list[Li
 
 
 def between(name: str, coefficients: np.ndarray, lower: float = math.nan, upper: float = math.nan) -> list[Limit]:
-    """The limits lower ≤ coefficients·weights ≤ upper, on the weights after costs. NaN is no limit.
+    """The limits lower ≤ coefficients·weights ≤ upper, on the weights after costs, as a list for `limits` to return.
 
     Each side is a row of its own, so that a report can say which one binds.
+
+    Args:
+        name: what the sum is called in reports. The bound is added to it, as in "energy ≤ 10%".
+        coefficients: a float for each asset, in the order of `LimitInputs.assets`, and none for cash.
+        lower, upper: the bounds on the sum. NaN is no limit.
     """
     if lower > upper:
         raise ConfigError(f"The lower limit of {name}, {lower:g}, is above its upper limit, {upper:g}.")

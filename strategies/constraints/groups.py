@@ -19,7 +19,12 @@ PerGroup: TypeAlias = float | Mapping[str, float] | pd.Series
 
 @dataclass(frozen=True)
 class GroupLimits(Constraint, name="groups"):
-    """Limits on the total weight of groups. `groups` maps assets to groups; a limit is one number or by group."""
+    """Limits on the total weight of groups, such as sectors. At least one side is needed.
+
+    Args:
+        groups: each asset's group. The key "*" sets one for all others.
+        lower, upper: fractions of wealth, as one number for every group or a mapping by group. None is no limit.
+    """
 
     groups: Mapping[str, str] | pd.Series
     lower: PerGroup | None = None
@@ -53,7 +58,13 @@ class GroupLimits(Constraint, name="groups"):
 
 @dataclass(frozen=True)
 class LinearLimit(Constraint, name="linear"):
-    """lower ≤ coefficients·weights ≤ upper. Assets left out count as 0. A matrix gives a limit for each row."""
+    """lower ≤ coefficients·weights ≤ upper, as for a beta or a factor exposure. At least one side is needed.
+
+    Args:
+        coefficients: a number by asset; those left out count as 0. A matrix, rows by assets, gives a limit a row.
+        lower, upper: one number, or one for each row. None is no limit.
+        name: what reports call it. The rows of a DataFrame go by their own labels.
+    """
 
     coefficients: Any
     lower: PerAsset | None = None

@@ -9,7 +9,7 @@ from strategies.problem.limits import LargestCap, Limit, TrackingCap
 
 @dataclass(frozen=True)
 class MaxConcentration(Constraint, name="largest"):
-    """The `count` largest weights together at most `limit`."""
+    """The `count` largest weights add up to at most `limit`, a fraction of wealth."""
 
     count: int
     limit: float
@@ -25,7 +25,12 @@ class MaxConcentration(Constraint, name="largest"):
 
 @dataclass(frozen=True)
 class MaxTrackingError(Constraint, name="tracking"):
-    """The predicted annual volatility of weights − `benchmark` at most `limit`."""
+    """A cap on the predicted tracking error, √((w − benchmark)'Σ(w − benchmark)).
+
+    Args:
+        benchmark: its weights by asset. Those left out are 0.
+        limit: an annual volatility, as a fraction.
+    """
 
     benchmark: PerAsset
     limit: float

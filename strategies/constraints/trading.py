@@ -39,7 +39,13 @@ class MaxCost(Constraint, name="cost"):
 
 @dataclass(frozen=True)
 class MaxParticipation(Constraint, name="participation"):
-    """Each trade at most `limit` of the value traded per bar: `volume`, or its trailing mean over `window` bars."""
+    """A cap on each trade, as a share of what the market trades in a bar.
+
+    Args:
+        limit: that share, as a fraction.
+        window: the bars over which the value traded is averaged.
+        volume: currency traded a bar, as one number or by asset. By default the trailing mean of the data's.
+    """
 
     limit: float
     window: int = 21

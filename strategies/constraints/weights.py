@@ -14,7 +14,14 @@ from strategies.problem.limits import Box, Limit, Row
 
 @dataclass(frozen=True)
 class Bounds(Constraint, name="bounds"):
-    """Limits on each weight. An asset without a lower one stays long only; a negative one allows shorting."""
+    """Limits on each weight after costs, as fractions of wealth.
+
+    Each is one number, or a mapping by asset in which "*" stands for the rest.
+
+    Args:
+        lower: the least weight. An asset without one stays long only; a negative one allows shorting.
+        upper: the greatest weight. By default there is none.
+    """
 
     lower: PerAsset | None = None
     upper: PerAsset | None = None
@@ -41,7 +48,12 @@ class Bounds(Constraint, name="bounds"):
 
 @dataclass(frozen=True)
 class CashRange(Constraint, name="cash"):
-    """The share of wealth in cash. A negative `lower` allows borrowing."""
+    """Limits on the share of wealth in cash. Without this constraint an optimizer holds none.
+
+    Args:
+        lower: the least, as a fraction. A negative one allows borrowing.
+        upper: the most, as a fraction.
+    """
 
     lower: float = 0.0
     upper: float = 1.0

@@ -61,9 +61,13 @@ class MeanEstimator(Component):
         return {"": Signal(self)}
 
     def estimate(self, returns: Any, bars_per_year: float) -> Any:
-        """From returns, bars by assets. A frame gives a Series.
+        """Annual expected returns, one for each asset. A frame gives a Series.
 
         An estimator that `learns` is first walked through the table's second half, on windows of half its length.
+
+        Args:
+            returns: simple returns as fractions, bars by assets, without gaps.
+            bars_per_year: the number of bars in a year.
         """
         window, estimate = _whole(self, MeanEstimator, returns, bars_per_year), self.start(_assets(returns))
         if self.learns:
@@ -74,7 +78,7 @@ class MeanEstimator(Component):
         return pd.Series(mu, index=returns.columns) if isinstance(returns, pd.DataFrame) else mu
 
     def start(self, assets: Sequence[str]) -> Callable[[Window], np.ndarray]:
-        """The function that one run calls on each rebalance. It gives NaN for an asset without an estimate."""
+        """The function of a `Window` that one run calls on each rebalance. It gives μ for `assets`, NaN if unknown."""
 
         def estimate(window: Window) -> np.ndarray:
             mu, names = np.zeros(len(assets)), np.array(assets)[window.active].tolist()
@@ -91,7 +95,12 @@ class CovarianceEstimator(Component):
     needs_history: ClassVar[bool] = True
 
     def estimate(self, returns: Any, bars_per_year: float) -> Any:
-        """From returns, bars by assets: a matrix, labelled if they are, or a FactorCovariance."""
+        """The annual covariance: a matrix, labelled if the returns are, or a FactorCovariance.
+
+        Args:
+            returns: simple returns as fractions, bars by assets, without gaps.
+            bars_per_year: the number of bars in a year.
+        """
         window = _whole(self, CovarianceEstimator, returns, bars_per_year)
         risk = self.start(_assets(returns))(window)
         if not isinstance(returns, pd.DataFrame):
@@ -103,6 +112,8 @@ class CovarianceEstimator(Component):
         return pd.DataFrame(risk.matrix(), returns.columns, returns.columns)
 
     def start(self, assets: Sequence[str]) -> Callable[[Window], Covariance]:
+        """The function of a `Window` that one run calls on each rebalance. It gives the annual Σ of `assets`."""
+
         def estimate(window: Window) -> Covariance:
             names = np.array(assets)[window.active].tolist()
             sigma = self.estimate(pd.DataFrame(window.values(), columns=names), window.bars_per_year)

@@ -25,13 +25,15 @@ def _weighted_covariance(size: int, decay: float) -> Callable[[Window], Covarian
 
 @dataclass(frozen=True)
 class SampleCovariance(CovarianceEstimator, name="sample"):
+    """The covariance of the window's T returns, with the divisor T − 1, times the bars in a year."""
+
     def start(self, assets: Sequence[str]) -> Callable[[Window], Covariance]:
         return _weighted_covariance(len(assets), 1.0)
 
 
 @dataclass(frozen=True)
 class ExponentialCovariance(CovarianceEstimator, name="exponential"):
-    """Within the window, a bar's weight halves every `halflife` bars."""
+    """The annual covariance of the window's returns, in which a bar's weight halves every `halflife` bars of age."""
 
     halflife: float = 63
 
@@ -44,7 +46,10 @@ class ExponentialCovariance(CovarianceEstimator, name="exponential"):
 
 @dataclass(frozen=True)
 class LedoitWolf(CovarianceEstimator, name="ledoit-wolf"):
-    """Ledoit and Wolf (2004): the sample covariance, shrunk towards the mean variance times the identity."""
+    """Ledoit and Wolf (2004): the sample covariance S, shrunk towards the mean variance m times the identity.
+
+    Σ = (1 − δ)·S + δ·m·I, where δ, from 0 to 1, is the estimated sampling error of S over ‖S − m·I‖².
+    """
 
     def start(self, assets: Sequence[str]) -> Callable[[Window], Covariance]:
         size = len(assets)

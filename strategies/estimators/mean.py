@@ -23,13 +23,15 @@ def _weighted_mean(size: int, decay: float) -> Callable[[Window], np.ndarray]:
 
 @dataclass(frozen=True)
 class SampleMean(MeanEstimator, name="sample"):
+    """The arithmetic mean of each asset's returns in the window, times the bars in a year."""
+
     def start(self, assets: Sequence[str]) -> Callable[[Window], np.ndarray]:
         return _weighted_mean(len(assets), 1.0)
 
 
 @dataclass(frozen=True)
 class ExponentialMean(MeanEstimator, name="exponential"):
-    """Within the window, a bar's weight halves every `halflife` bars."""
+    """The annual mean of the window's returns, in which a bar's weight halves every `halflife` bars of age."""
 
     halflife: float = 126
 

@@ -22,15 +22,18 @@ from strategies.problem.problem import Answer, Problem
 class Frontier:
     """Frames indexed by cost model and point, from the least risk to the highest return net of cost.
 
-    In `points`, `volatility` and `gross_return` are those of the weights after costs, and `net_return` is
-    `gross_return` − `cost`. `weights` and `trades` are fractions of wealth before trading.
+    Args:
+        points: the figures. `volatility` and `gross_return` are those of the weights after costs, and `net_return` is
+            `gross_return` − `cost`.
+        weights, trades: by asset, as fractions of wealth before trading.
+        basis: where μ and Σ came from, for the report.
+        notes: what else the report's reader should know.
     """
 
     points: pd.DataFrame
     weights: pd.DataFrame
     trades: pd.DataFrame
     basis: str = ""
-    """Where μ and Σ came from, for the report."""
     notes: tuple[str, ...] = ()
 
     def net_return(self, rebalances: float = 1) -> pd.Series:
@@ -51,7 +54,14 @@ def efficient_frontier(
     cash_rate: float = 0.0,
     wealth: float | None = None,
 ) -> Frontier:
-    """The frontier from `current` under each of `costs`, at evenly spaced volatilities. See `mean_variance`."""
+    """The frontier net of the cost of reaching it from the weights held (Chen et al. 2019, section 3.2).
+
+    Args:
+        mu, sigma, current: as in `mean_variance`.
+        costs: a cost model, a list, or a mapping by name, with a frontier for each. None is free trading.
+        points: the portfolios on each frontier, at evenly spaced volatilities.
+        objective, constraints, method, cash_rate, wealth: as in `mean_variance`.
+    """
     check_count(points, "points", 2)
     if not isinstance(costs, Mapping):
         models = [cost_model(model) for model in (costs if isinstance(costs, Iterable) else [costs])]

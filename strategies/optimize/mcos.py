@@ -26,12 +26,21 @@ def mcos(
     bars_per_year: float = 252,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """How far estimation error moves each optimizer's weights from those it gives for the true `mu` and `sigma`.
+    """How far estimation error moves each optimizer's weights: Monte Carlo selection (López de Prado 2019).
 
-    Each simulation draws normal returns and estimates from them with `mean` and `covariance`. An optimizer
-    takes μ and Σ and returns a Solution or weights. The frame has a row for each, the steadiest first:
-    `error` (the standard deviation of a weight's error, averaged over assets), `rmse`, `misplaced` (the mean
-    share of wealth in the wrong assets) and `failures` (simulations without a solution, which are left out).
+    Each simulation draws normal returns, estimates from them, and sets the weights against those for the true inputs.
+    The frame has a row for each optimizer, the steadiest first: `error` (the standard deviation of a weight's error,
+    averaged over assets), `rmse`, `misplaced` (the mean share of wealth in the wrong assets) and `failures`
+    (simulations without a solution, which are left out).
+
+    Args:
+        mu, sigma: the true annual expected returns and covariance.
+        optimizers: by name, functions that take μ and Σ and return a Solution or weights.
+        mean, covariance: the estimators, or their names.
+        observations: the bars of returns in each simulation.
+        simulations: how many are made.
+        bars_per_year: the number of bars in a year.
+        seed: the same seed gives the same draws.
     """
     check_count(observations, "observations", 2)
     check_count(simulations, "simulations", 2)

@@ -14,32 +14,41 @@ from strategies.problem.problem import Answer, Problem
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Weights, trades, cash and cost are fractions of wealth before trading: sum(weights) + cash + cost = 1."""
+    """The outcome of one decision. Amounts are fractions of wealth before trading: sum(weights) + cash + cost = 1.
+
+    Args:
+        weights: the new positions w. A Series if the inputs had labels, else an array.
+        trades: w less the current weights, in the same form.
+        cash: the cash left.
+        cost: what the trades cost.
+        expected_return: μ'w, with the return on cash and less borrow fees, before trading costs.
+        volatility: that of the weights after costs, w / (1 − cost).
+        certified: whether this is provably the global optimum.
+        method: the name of the method that answered.
+        iterations: how many steps it took.
+        on_breakpoint: the share of assets left on a kink of the cost: untraded, or traded to the end of a tier.
+        binding: the names of the limits that bind.
+        fallback: why the method that was tried first did not answer; empty if it did.
+        gap: for `mip` and `sdp`, the most by which the objective can be from the optimum.
+        lower_bound: for `sdp`, the relaxation's bound on the variance of the weights after costs.
+        subproblems: for `sdp`, how many patterns of purchases and sales were solved.
+    """
 
     weights: Any
-    """A Series if the inputs had labels, else an array. So are `trades`."""
     trades: Any
     cash: float
     cost: float
     expected_return: float
-    """μ'w, with the return on cash and less borrow fees, before trading costs."""
     volatility: float
-    """Of the weights after costs, w / (1 − cost)."""
     certified: bool
-    """Whether this is provably the global optimum."""
     method: str
     iterations: int
     on_breakpoint: float
-    """The share of assets left on a kink of the cost: untraded, or traded to the end of a tier."""
     binding: tuple[str, ...] = ()
     fallback: str = ""
-    """Why the method that was tried first did not answer."""
     gap: float | None = None
-    """`mip` and `sdp`: the most by which the objective can be from the optimum."""
     lower_bound: float | None = None
-    """`sdp`: the relaxation's bound on the variance of the weights after costs."""
     subproblems: int | None = None
-    """`sdp`: how many patterns of purchases and sales were solved."""
 
 
 def solution(problem: Problem, labels: pd.Index | None, answer: Answer, method: str, fallback: str) -> Solution:

@@ -37,20 +37,23 @@ class Covariance(ABC):
     def __matmul__(self, weights: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def variances(self) -> np.ndarray: ...
+    def variances(self) -> np.ndarray:
+        """Each asset's variance: the diagonal of Σ."""
 
     @abstractmethod
     def block(self, assets: np.ndarray) -> np.ndarray:
-        """The dense covariance of some assets."""
+        """The dense covariance of the assets at the positions `assets`."""
 
     @abstractmethod
     def inverse(self, assets: np.ndarray, theta: float, diagonal: np.ndarray) -> Solve:
-        """Solves with θ·Σ + diag(diagonal) over some assets, for columns of right sides."""
+        """Solves with theta·Σ + diag(diagonal) over the positions `assets`, for columns of right sides."""
 
     def matrix(self) -> np.ndarray:
+        """Σ as a dense array."""
         return self.block(np.arange(len(self.variances())))
 
     def variance(self, weights: np.ndarray) -> float:
+        """The variance w'Σw of a portfolio's `weights`."""
         return max(float(weights @ (self @ weights)), 0.0)
 
     @cached_property
@@ -61,6 +64,7 @@ class Covariance(ABC):
         return (vectors[:, kept] * np.sqrt(np.maximum(values[kept], 0.0))).T
 
     def for_solvers(self) -> Any:
+        """Σ as outside solvers take it: dense, unless it is sparse already."""
         return self.matrix()
 
 
@@ -105,9 +109,12 @@ class Cholesky:
 
 @dataclass(frozen=True, eq=False)
 class FactorCovariance(Covariance):
-    """Σ = loadings · loadings' + diag(specific), with `loadings` assets by uncorrelated unit factors.
+    """A covariance in factor form, Σ = loadings · loadings' + diag(specific). Both may be labelled pandas objects.
 
-    For factors with covariance F, pass exposures @ cholesky(F). Both may be labelled pandas objects.
+    Args:
+        loadings: assets by uncorrelated factors of unit variance. For factors with the annual covariance F, pass
+            exposures @ cholesky(F).
+        specific: each asset's own annual variance.
     """
 
     loadings: Any
@@ -115,6 +122,7 @@ class FactorCovariance(Covariance):
 
     @cached_property
     def arrays(self) -> Risk:  # type: ignore[override]
+        """Σ as the compiled kernel takes it."""
         return _EMPTY._replace(loadings=np.ascontiguousarray(self.loadings.T), diagonal=self.specific)
 
     def __matmul__(self, weights: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from backtester.errors import BacktestError
 
 
 class InfeasibleError(BacktestError):
-    """No portfolio meets all the limits. `limits` names those in conflict."""
+    """No portfolio meets all the limits. `message` explains it, and `limits` names those in conflict."""
 
     def __init__(self, message: str, limits: Sequence[str] = ()) -> None:
         super().__init__(message)

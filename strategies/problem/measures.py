@@ -46,7 +46,7 @@ class TailMeasure(RiskMeasure):
         check_number(self.level, "level", 0, 0.9999, above=True)
 
     def value(self, losses: np.ndarray) -> float:
-        """From the loss in each of the equally likely scenarios, as a fraction of wealth."""
+        """The measure of `losses`, one for each of the equally likely scenarios, as fractions of wealth."""
         raise NotImplementedError
 
 

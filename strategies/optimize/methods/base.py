@@ -19,9 +19,12 @@ SPARSE = frozenset({"a sparse covariance"})
 
 
 class Method(Component):
+    """A way to solve problems. `handles` names the features of a problem that it can take."""
+
     handles: ClassVar[frozenset[str]]
 
     def unhandled(self, features: frozenset[str]) -> list[str]:
+        """Those of a problem's `features` that it cannot solve, in words; empty if it can solve them all."""
         return sorted(features - self.handles)
 
     def start(self) -> Solve:

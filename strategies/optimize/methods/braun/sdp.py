@@ -28,10 +28,16 @@ _CLOSED_GAP = 2e-8
 
 @dataclass(frozen=True)
 class Semidefinite(Method, name="sdp"):
-    """A side is decided if its estimate is above `upper` of its bound while the other's is below `lower`.
+    """Braun's (2001) method for least risk under linear costs, with up to 25 assets. Pass it as `method=`.
 
-    A decided trade that ends at zero is degenerate. The "conservative" response reopens it. The "aggressive"
-    one also settles the undecided assets that the best portfolio trades heavily (section 6.5).
+    A semidefinite relaxation bounds the risk and estimates each purchase and sale. The assets whose side that leaves
+    undecided are enumerated.
+
+    Args:
+        degeneracy: the response to a decided trade that ends at zero. "conservative" reopens it. "aggressive" also
+            settles the undecided assets that the best portfolio trades heavily (section 6.5).
+        lower, upper: a side is decided if its estimate is at least the fraction `upper` of its bound, while the other
+            side's is at most `lower` of its own.
     """
 
     degeneracy: str = "conservative"
@@ -57,7 +63,10 @@ class Semidefinite(Method, name="sdp"):
         return self.enumerate(problem, bound, estimate)
 
     def enumerate(self, problem: Problem, bound: float, estimate: np.ndarray) -> Answer:
-        """The best of the subproblems that an `estimate` of purchases and sales leaves open."""
+        """The best of the subproblems of `problem` that an `estimate` of purchases and sales leaves open.
+
+        The search stops once it meets `bound`, the relaxation's least variance.
+        """
         room = problem.room()
         with np.errstate(invalid="ignore", divide="ignore"):
             share = np.nan_to_num(estimate / room, posinf=0.0, neginf=0.0)

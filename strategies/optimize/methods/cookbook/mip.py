@@ -27,7 +27,11 @@ _WIDE = 10.0
 
 @dataclass(frozen=True)
 class MixedInteger(Method, name="mip"):
-    """After `time_limit` seconds the best portfolio so far is used, and its gap is recorded."""
+    """The method for integer rules and fixed fees, on SCIP. Pass it as `method=`. It needs the `mip` extra.
+
+    Args:
+        time_limit: seconds for each solve. After them the best portfolio so far is used, and its gap is recorded.
+    """
 
     time_limit: float = 30.0
     handles = (Conic.handles - {"EVaR"}) | DISCRETE

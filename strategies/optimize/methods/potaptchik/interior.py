@@ -15,7 +15,13 @@ from strategies.problem.problem import Answer, Problem
 
 @dataclass(frozen=True)
 class InteriorPoint(BlendMethod, name="interior-point"):
-    """For problems in which most assets move and many limits bind. `spline` is "quadratic" or "cubic"."""
+    """The method of Potaptchik, Tunçel and Wolkowicz, for problems in which most assets move and many limits bind.
+
+    It smooths the kinks of the cost, follows a barrier, and crosses over to the exact optimum. Pass it as `method=`.
+
+    Args:
+        spline: what smooths each kink, "quadratic" or "cubic".
+    """
 
     spline: str = "quadratic"
     handles = BY_SEARCH | SPARSE | {"quadratic costs", "piecewise-linear costs"}
