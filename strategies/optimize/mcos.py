@@ -26,7 +26,7 @@ def mcos(
     bars_per_year: float = 252,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """How far estimation error moves each optimizer's weights: Monte Carlo selection (López de Prado 2019).
+    """Monte Carlo optimization selection (López de Prado 2019): how far estimation error moves the weights.
 
     Each simulation draws normal returns, estimates from them, and sets the weights against those for the true inputs.
     The frame has a row for each optimizer, the steadiest first: `error` (the standard deviation of a weight's error,
