@@ -53,6 +53,7 @@ def _cvxportfolio_weights(world: World, mu: pd.DataFrame, steps: int) -> tuple[n
 
     logging.disable(logging.WARNING)
     returns, left = (0 * mu).assign(cash=0.0), 0.5 ** (1 / world.halflife)
+    returns = returns.reindex(returns.index.union(returns.index.shift(-1)), fill_value=0.0)  # it needs a past bar
     market = cvx.UserProvidedMarketData(returns, cash_key="cash", min_history=pd.Timedelta(0))
 
     def objective(step: int) -> object:
