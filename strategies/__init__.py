@@ -2,6 +2,7 @@
 
 from backtester.engine.strategy import EqualWeight
 from strategies.constraints import (
+    ActiveBounds,
     Bounds,
     CashRange,
     GrossLeverage,
@@ -15,11 +16,16 @@ from strategies.constraints import (
     MaxTurnover,
     MinPosition,
     MinTrade,
+    Soft,
 )
 from strategies.optimizing import MeanVariance, MinRisk, TargetVolatility
+from strategies.problem.benchmark import Benchmark
 from strategies.simple import FixedWeights, ReplayWeights
+from strategies.tracking import Track
 
 __all__ = [
+    "ActiveBounds",
+    "Benchmark",
     "Bounds",
     "CashRange",
     "EqualWeight",
@@ -38,5 +44,7 @@ __all__ = [
     "MinRisk",
     "MinTrade",
     "ReplayWeights",
+    "Soft",
     "TargetVolatility",
+    "Track",
 ]

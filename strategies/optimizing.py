@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -16,6 +16,7 @@ from strategies.estimators import BayesStein, LedoitWolf
 from strategies.estimators.given import covariance_estimator, mean_estimator
 from strategies.optimize.methods.base import Method
 from strategies.optimize.solver import check_method
+from strategies.problem.benchmark import Benchmark
 from strategies.problem.goals import Goal, RiskAndCost, Utility, VolatilityCeiling, least_risk
 from strategies.problem.measures import RiskMeasure, TailMeasure, risk_measure
 from strategies.rebalancing.rebalancer import Rebalancer, Recipe
@@ -23,7 +24,7 @@ from strategies.rebalancing.rebalancer import Rebalancer, Recipe
 
 @dataclass(frozen=True, kw_only=True)
 class OptimizingStrategy(Strategy):
-    """What MeanVariance, TargetVolatility and MinRisk share. Each lists these fields in its own docstring."""
+    """What the strategies that optimize share. Each lists these fields in its own docstring."""
 
     lookback: int = 252
     mean: Any = BayesStein()  # noqa: RUF009  (frozen)
@@ -31,7 +32,9 @@ class OptimizingStrategy(Strategy):
     costs: CostModel | None = None
     constraints: Iterable[Constraint] = ()
     method: str | Method = "auto"
-    on_infeasible: str = "hold"
+    on_infeasible: str = "repair"
+    copies_target: ClassVar[bool] = False
+    """Whether the portfolio may hold cash and go short where its benchmark does."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "mean", mean_estimator(self.mean))
@@ -42,7 +45,7 @@ class OptimizingStrategy(Strategy):
             self.mean.needs_history or self.covariance.needs_history or isinstance(goal.measure, TailMeasure)
         )
         check_count(self.lookback, "lookback", 2 if needs_history else 0)
-        check_choice(self.on_infeasible, "on_infeasible", ("hold", "raise"))
+        check_choice(self.on_infeasible, "on_infeasible", ("repair", "hold", "raise"))
         check_method(self.method)
         if isinstance(self.years(), str):
             if self.years() != "auto":
@@ -50,6 +53,15 @@ class OptimizingStrategy(Strategy):
         else:
             check_number(self.years(), "horizon", 0, 100, above=True)
         cost_model(self.costs)
+        self._benchmarks()
+
+    def relative_to(self) -> Any:
+        """What risk is measured against: a benchmark, a strategy, or None."""
+        return None
+
+    def _benchmarks(self) -> list[Benchmark]:
+        given = (part.relative_to() for part in (self, self.mean, *self.constraints))
+        return [Benchmark.of(each) for each in given if each is not None and not isinstance(each, Strategy)]
 
     def goal(self) -> Goal:
         """What each rebalance optimizes, as plain data for the methods."""
@@ -79,6 +91,8 @@ class OptimizingStrategy(Strategy):
                 tuple(self.constraints),
                 self.method,
                 self.on_infeasible,
+                self.relative_to(),
+                self.copies_target,
             ),
             assets,
         )
@@ -87,10 +101,15 @@ class OptimizingStrategy(Strategy):
         forecasts = self.mean.dated_inputs() | self.covariance.dated_inputs()
         begins = (known[0] for known in forecasts.values())
         assumed = 0 if self.costs is None else self.costs.lookback
-        return max([assumed and assumed + lag, *(int(dates.searchsorted(date)) + lag for date in begins)])
+        indexes = (int(dates.searchsorted(each.dates[0])) for each in self._benchmarks() if each.dates is not None)
+        return max([assumed and assumed + lag, *indexes, *(int(dates.searchsorted(date)) + lag for date in begins)])
 
     def dated_inputs(self) -> dict[str, pd.DatetimeIndex]:
-        return self.mean.dated_inputs() | self.covariance.dated_inputs() | cost_model(self.costs).dated_inputs()
+        indexes = [each.dates for each in self._benchmarks() if each.dates is not None]
+        estimates = self.mean.dated_inputs() | self.covariance.dated_inputs()
+        return (
+            estimates | cost_model(self.costs).dated_inputs() | ({"benchmark weights": indexes[0]} if indexes else {})
+        )
 
     def cost_blind(self) -> Strategy | None:
         return None if isinstance(self.costs, NoCost) else replace(self, costs=NoCost())
@@ -105,6 +124,7 @@ class MeanVariance(OptimizingStrategy, name="mean-variance"):
         horizon: the years that a trade has to earn its cost back. "auto" chooses it on each rebalance, and discounts
             forecasts that fade, from the past alone.
         objective: "scaled" measures risk and return on the wealth left after costs, "nominal" on that before.
+        benchmark: weights by asset, a table of them by date, or a `Benchmark`. Risk is then measured against it.
         risk: `StandardDeviation()`, `CVaR()` or `EVaR()` for `risk_aversion` to multiply. By default, half the
             variance.
         lookback: bars of returns in each estimate. An asset joins once it has that many.
@@ -113,7 +133,8 @@ class MeanVariance(OptimizingStrategy, name="mean-variance"):
         constraints: limits such as `Bounds(upper=0.1)`. By default the portfolio is long only and fully invested.
         method: "active-set", "qp", "admm", "interior-point", "conic", "sdp", "mip", or an object such as
             `MixedInteger(time_limit=5)`. "auto" picks one that handles the problem.
-        on_infeasible: when no portfolio meets the limits on some date, "hold" and record it, or "raise".
+        on_infeasible: when no portfolio meets the limits on some date, "repair" trades as far towards them as the
+            limits on trading allow, "hold" does not trade, and "raise" stops the run.
     """
 
     risk_aversion: float = 5.0
@@ -121,6 +142,10 @@ class MeanVariance(OptimizingStrategy, name="mean-variance"):
     horizon: float | str = 1.0
     objective: str = "scaled"
     risk: RiskMeasure | None = None
+    benchmark: Any = None
+
+    def relative_to(self) -> Any:
+        return self.benchmark
 
     def years(self) -> float | str:
         return self.horizon
@@ -138,19 +163,25 @@ class TargetVolatility(OptimizingStrategy, name="target-volatility"):
         horizon: the years that a trade has to earn its cost back. "auto" chooses it on each rebalance, and discounts
             forecasts that fade, from the past alone.
         objective: "scaled" measures risk and return on the wealth left after costs, "nominal" on that before.
+        benchmark: weights by asset, a table of them by date, or a `Benchmark`. Risk is then measured against it.
         lookback: bars of returns in each estimate. An asset joins once it has that many.
         mean, covariance: an estimator from `strategies.estimators`, its name, or annual forecasts of your own.
         costs: what the optimizer assumes; by default, what the run charges.
         constraints: limits such as `Bounds(upper=0.1)`. By default the portfolio is long only and fully invested.
         method: "active-set", "qp", "admm", "interior-point", "conic", "sdp", "mip", or an object such as
             `MixedInteger(time_limit=5)`. "auto" picks one that handles the problem.
-        on_infeasible: when no portfolio meets the limits on some date, "hold" and record it, or "raise".
+        on_infeasible: when no portfolio meets the limits on some date, "repair" trades as far towards them as the
+            limits on trading allow, "hold" does not trade, and "raise" stops the run.
     """
 
     target_volatility: float = 0.15
     _: KW_ONLY
     horizon: float | str = 1.0
     objective: str = "scaled"
+    benchmark: Any = None
+
+    def relative_to(self) -> Any:
+        return self.benchmark
 
     def years(self) -> float | str:
         return self.horizon
@@ -176,7 +207,8 @@ class MinRisk(OptimizingStrategy, name="min-risk"):
         constraints: limits such as `Bounds(upper=0.1)`. By default the portfolio is long only and fully invested.
         method: "active-set", "qp", "admm", "interior-point", "conic", "sdp", "mip", or an object such as
             `MixedInteger(time_limit=5)`. "auto" picks one that handles the problem.
-        on_infeasible: when no portfolio meets the limits on some date, "hold" and record it, or "raise".
+        on_infeasible: when no portfolio meets the limits on some date, "repair" trades as far towards them as the
+            limits on trading allow, "hold" does not trade, and "raise" stops the run.
     """
 
     min_return: float | None = None

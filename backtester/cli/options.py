@@ -60,7 +60,8 @@ _DECISION = _group(
     strategy=(
         list[str],
         "SPEC",
-        "mean-variance:5 (default), target-volatility:15%, min-risk, equal-weight, fixed:A=60%,B=40% or replay:FILE.",
+        "mean-variance:5 (default), target-volatility:15%, min-risk, track:FILE, equal-weight, "
+        "fixed:A=60%,B=40% or replay:FILE.",
     ),
     cost=(
         list[str],

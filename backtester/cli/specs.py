@@ -13,16 +13,19 @@ from typing import Any
 
 import pandas as pd
 
+from backtester.cli.console import show_warnings
 from backtester.cli.grammar import arguments, literal, number, split, unwrap
 from backtester.costs.base import CostModel
 from backtester.costs.models import PiecewiseLinearCost
 from backtester.engine.schedules import DriftBand, Schedule, schedule
+from backtester.engine.strategy import Strategy
 from backtester.errors import ConfigError
-from datafeeds import load_by_asset, load_table
+from datafeeds import DataError, load_by_asset, load_holdings, load_table
 from datafeeds.errors import listing, suggest
 from datafeeds.reading.cells.names import key, unit
 from datafeeds.reading.datecolumn import NoDates
 from datafeeds.sources.side import load_dates
+from strategies import Benchmark
 from strategies.constraints.base import Constraint
 from strategies.estimators import CovarianceEstimator, MeanEstimator
 from strategies.optimize.methods.base import Method
@@ -82,7 +85,11 @@ class Builder:
             raise ConfigError(f"{name}: {error}") from None
 
     def _arguments(self, kind: Any, unnamed: list[str], named: dict[str, Any]) -> dict[str, Any]:
-        fields = {item.name: item for item in dataclasses.fields(kind)} if dataclasses.is_dataclass(kind) else {}
+        fields = (
+            {item.name: item for item in dataclasses.fields(kind) if item.init}
+            if dataclasses.is_dataclass(kind)
+            else {}
+        )
         order = kind.shorthand or [name for name, item in fields.items() if not item.kw_only]
         if len(unnamed) > len(order):
             raise ConfigError(
@@ -156,6 +163,12 @@ class Builder:
                 self.component(Constraint, item)
                 for item in (spec if isinstance(spec, list) else split(unwrap(str(spec)), "+"))
             )
+        if name == "constraint":
+            return self.component(Constraint, spec)
+        if name == "target" and _names_strategy(spec):
+            return self.component(Strategy, spec)
+        if name in ("benchmark", "target"):
+            return self._benchmark(spec)
         if name == "forecasts":
             return {signal: self.value("mean", forecast) for signal, forecast in _by_name(spec).items()}
         if name in ("mean", "covariance") and _names_file(spec, _KINDS[name]):
@@ -173,6 +186,27 @@ class Builder:
         if isinstance(value, str) and (_by_asset(annotation) or name == "coefficients"):
             return self.column(value, name, text=name == "groups")
         return value
+
+    def _benchmark(self, spec: Any) -> Any:
+        """Weights as a mapping or a file, by asset or by date; or those with what to do about `missing` names."""
+        value = literal(spec)
+        if isinstance(value, dict) and "weights" in value:
+            if unknown := set(value) - {"weights", "missing"}:
+                raise ConfigError(f"a benchmark has weights and missing, but no {listing(unknown)}.")
+            return Benchmark(**value | {"weights": self._benchmark(value["weights"])})
+        if not isinstance(value, str):
+            return value
+        if "#" not in value and Path(value).suffix:
+            file = self.path(value)
+            if not _is_dated(file, self.reading):
+                with suppress(DataError):  # not a file of holdings
+                    held = load_holdings(file, **self.reading)
+                    if held.weights is not None or held.values is not None:
+                        show_warnings(held.warnings)
+                        return held.weights if held.values is None else held.values / held.values.sum()
+            with suppress(NoDates):
+                return load_table(file, **self.reading)
+        return self.column(value, "benchmark")
 
     def _forecasts(self, name: str, file: str) -> Any:
         if name == "covariance":
@@ -200,6 +234,19 @@ class Builder:
                 f"{name}: pick one of the columns of {file} ({listing(table)}), as in {file}#{table.columns[-1]}."
             )
         return table[chosen[0]].replace("", None).dropna() if text else _checked(table[chosen[0]], file)
+
+
+def _names_strategy(spec: Any) -> bool:
+    name = spec.get("type") if isinstance(spec, dict) else unwrap(str(spec).strip()).partition(":")[0].strip()
+    return name in Strategy.registry
+
+
+def _is_dated(file: str, reading: dict[str, str | None]) -> bool:
+    """Whether the file is a table with several dates."""
+    try:
+        return len(load_table(file, **reading)) > 1
+    except DataError:
+        return False
 
 
 def _by_name(spec: Any) -> dict[str, Any]:

@@ -100,6 +100,22 @@ class Context:
         """Whether the first purchase from cash has been made, in all markets."""
         return self._ledger.invested
 
+    @property
+    def flow(self) -> float:
+        """Today's deposits less withdrawals, as a fraction of wealth."""
+        return self._ledger.flow / self.wealth
+
+    def growth_since(self, date: pd.Timestamp) -> np.ndarray:
+        """The factor by which a holding of each asset has grown from the close of `date` to today's.
+
+        It is for valuing a benchmark as the fund is valued. Unlike the history, it includes today's move.
+        """
+        return self._tape.growth(min(int(self._tape.dates.searchsorted(date, side="right")) - 1, self.bar), self.bar)
+
+    def breach(self, limit: str, value: float, bound: float) -> None:
+        """Record in `Result.breaches` that the `limit` so named is broken today: its `value` is beyond its `bound`."""
+        self._ledger.breaches.append((self.bar, limit, value, bound))
+
     def eligible(self, lookback: int = 0) -> np.ndarray:
         """The assets that are listed, are members, and have `lookback` bars of returns in the history."""
         if lookback and self._known - lookback <= self._tape.last_listing:

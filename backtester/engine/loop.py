@@ -13,7 +13,7 @@ from backtester.engine.books.treasury import Treasury
 from backtester.engine.context import Context
 from backtester.engine.events import CashFlow, Close, Delisting, Event, Fill, Funding, Market, Order, Rebalance
 from backtester.engine.market.tape import Tape
-from backtester.engine.orders import as_order
+from backtester.engine.orders import AnyOrder, as_order
 from backtester.engine.queue import EventQueue
 from backtester.engine.settings import Settings
 from backtester.engine.strategy import Strategy, as_decider
@@ -126,7 +126,11 @@ class EventLoop:
 
     def _funding(self, event: Funding) -> None:
         is_last = self.queue.bar == self.last
-        done = self.treasury.fund(is_last) or (None if is_last else self.broker.resume())
+
+        def ask(proportions: np.ndarray) -> AnyOrder | None:
+            return self.decide.fund(Context(event.date, self.ledger, self.queue.schedule), proportions)
+
+        done = self.treasury.fund(is_last, ask) or (None if is_last else self.broker.resume())
         if done is not None:
             self._filled(event, done)
 

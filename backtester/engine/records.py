@@ -11,7 +11,7 @@ from backtester.engine.books.ledger import ASSET_COLUMNS, BAR_COLUMNS, Ledger
 from backtester.engine.settings import Settings
 from backtester.engine.strategy import Strategy
 from backtester.errors import ConfigError
-from backtester.results.result import Result
+from backtester.results.result import Result, breach_table
 from backtester.results.skill import Review
 
 
@@ -39,6 +39,7 @@ def build_result(ledger: Ledger, strategy: Strategy, settings: Settings, review:
         config=_config(ledger, strategy, settings),
         ruined=ledger.ruined,
         review=review,
+        breaches=breach_table(tape.dates[[bar for bar, *_ in ledger.breaches]], [row[1:] for row in ledger.breaches]),
         benchmark_levels=levels,
     )
 

@@ -1,8 +1,8 @@
 """The interface that strategies implement, and the baseline that sweeps measure them against."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,18 @@ Decision: TypeAlias = AnyOrder | PerAsset | None
 """An order, target weights by asset, or None to leave the portfolio as it is."""
 
 
+class Exposures(NamedTuple):
+    """What a strategy knows about the risks of a finished run.
+
+    `benchmark` has the weights that it followed at each close, bars by assets, and `groups` each asset's group, with
+    "*" for all others. Either may be None. `covariance_times` multiplies weights by its last annual covariance.
+    """
+
+    benchmark: np.ndarray | None
+    groups: Mapping[str, str] | None
+    covariance_times: Callable[[np.ndarray], np.ndarray]
+
+
 class Decider:
     """The function that one run asks on each rebalance, with what else the engine may ask of it."""
 
@@ -26,6 +38,17 @@ class Decider:
 
     def rehearse(self, context: Context) -> None:
         """Learn from the `context` of a past rebalance date, on which nothing is held and no order is wanted."""
+
+    def fund(self, context: Context, proportions: np.ndarray) -> AnyOrder | None:
+        """The order that invests or pays out a cash flow between rebalances, given the `context` after it.
+
+        None spreads it over the holdings, so that they get back the `proportions` that they had before.
+        """
+        return None
+
+    def exposures(self, dates: pd.DatetimeIndex, returns: np.ndarray, first: int) -> Exposures | None:
+        """Once the run is over: its benchmark from the bar `first` on, given the `dates` and `returns` to the last."""
+        return None
 
     def volatility(self, weights: np.ndarray) -> float | None:
         """The annual volatility of `weights` under the risk model of the latest decision, if it had one."""

@@ -1,7 +1,7 @@
 """The frozen outcome of a run."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
 
@@ -14,8 +14,16 @@ from backtester.results.skill import Review
 from backtester.results.storage import StoredFolder, parquet_bytes, write_folder
 
 _TABLES = ("ledger", "weights", "trades", "rebalances", "assets", "notices")
-_FORECASTS, _BENCHMARK = "forecast_periods.parquet", "benchmark_levels.parquet"
-FILES = [*(f"{name}.parquet" for name in _TABLES), _FORECASTS, _BENCHMARK, "summary.csv"]
+_FORECASTS, _BENCHMARK, _BREACHES = "forecast_periods.parquet", "benchmark_levels.parquet", "breaches.parquet"
+FILES = [*(f"{name}.parquet" for name in _TABLES), _FORECASTS, _BENCHMARK, _BREACHES, "summary.csv"]
+
+
+def breach_table(dates: Sequence[pd.Timestamp] = (), rows: Sequence[tuple[str, float, float]] = ()) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=["limit", "value", "bound"]).astype(
+        {"limit": str, "value": float, "bound": float}
+    )
+    table.insert(0, "date", pd.DatetimeIndex(dates).as_unit("us"))
+    return table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +42,7 @@ class Result:
         review: an optimizer's forecasts of returns, set against what followed.
         benchmark_levels: where the benchmark or the fund is priced less often than there are bars, the benchmark's
             levels when both are.
+        breaches: a row for each limit that is broken after a rebalance: its `date`, `limit`, `value` and `bound`.
     """
 
     ledger: pd.DataFrame
@@ -46,6 +55,7 @@ class Result:
     ruined: bool = False
     review: Review | None = None
     benchmark_levels: pd.Series | None = None
+    breaches: pd.DataFrame = field(default_factory=breach_table)
 
     @property
     def bars_per_year(self) -> float:
@@ -93,6 +103,8 @@ class Result:
             files[_FORECASTS], content["review"] = parquet_bytes(self.review.periods), describe(self.review.figures)
         if self.benchmark_levels is not None:
             files[_BENCHMARK] = parquet_bytes(self.benchmark_levels.to_frame())
+        if len(self.breaches):
+            files[_BREACHES] = parquet_bytes(self.breaches)
         write_folder(folder, "run", content, files)
 
     @classmethod
@@ -105,8 +117,9 @@ class Result:
             figures = {name: float(figure) for name, figure in stored.content["review"].items()}
             review = Review(stored.table(_FORECASTS), figures)
         levels = stored.table(_BENCHMARK)["level"] if _BENCHMARK in stored.files else None
+        breaches = stored.table(_BREACHES) if _BREACHES in stored.files else breach_table()
         config, ruined = stored.content["config"], stored.content["ruined"]
-        return cls(**tables, config=config, ruined=ruined, review=review, benchmark_levels=levels)
+        return cls(**tables, config=config, ruined=ruined, review=review, benchmark_levels=levels, breaches=breaches)
 
     def __repr__(self) -> str:
         return f"Result({self.description})"

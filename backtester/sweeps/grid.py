@@ -99,7 +99,11 @@ def _by_label(values: Sequence[Any], labels: Iterable[str]) -> dict[str, Any]:
 
 
 def _fields(strategy: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(strategy)] if dataclasses.is_dataclass(strategy) else []
+    return (
+        [field.name for field in dataclasses.fields(strategy) if field.init]
+        if dataclasses.is_dataclass(strategy)
+        else []
+    )
 
 
 def strategy_axis(strategies: Any, parameters: Mapping[str, Any]) -> dict[str, Strategy]:

@@ -1,10 +1,10 @@
 """What a constraint is, and the pieces that constraints are built from."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from backtester.parameters import (
     align,
     check_per_asset,
 )
+from strategies.problem.benchmark import latest_weights
 from strategies.problem.limits import (
     Limit,
     Row,
@@ -29,11 +30,17 @@ class LimitInputs:
         assets: the names, in the order of every array.
         wealth: the fund's size in currency, for a constraint that `varies`; None if it is not known.
         traded_value: gives each asset's mean currency traded a bar, over a number of bars. None outside a backtest.
+        benchmarks: what `benchmark` asks in a backtest, which knows the date and the prices.
     """
 
     assets: Sequence[str]
     wealth: float | None = None
     traded_value: Callable[[int], np.ndarray] | None = None
+    benchmarks: Callable[[Any], np.ndarray] | None = None
+
+    def benchmark(self, given: Any) -> np.ndarray:
+        """Today's weights of the benchmark `given`, in any of the forms that `Benchmark` takes."""
+        return latest_weights(given, self.assets) if self.benchmarks is None else self.benchmarks(given)
 
 
 class Constraint(Component):
@@ -43,8 +50,18 @@ class Constraint(Component):
     bounds, every method handles it with no further code.
     """
 
-    varies: ClassVar[bool] = False
-    """Whether it is asked for its limits anew on each rebalance, and not once a run."""
+    @property
+    def varies(self) -> bool:
+        """Whether it is asked for its limits anew on each rebalance, and not once a run. A subclass may set it."""
+        return self.relative_to() is not None
+
+    def relative_to(self) -> Any:
+        """The benchmark that its limits are set around, if there is one."""
+        return None
+
+    def grouping(self) -> Mapping[str, str] | None:
+        """Each asset's group, if it has groups. The report breaks risk and return down by them."""
+        return None
 
     def limits(self, inputs: LimitInputs) -> list[Limit]:
         """The limits that it stands for, over the assets of `inputs`. Reports and errors show their names."""

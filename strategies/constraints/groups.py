@@ -1,7 +1,7 @@
 """Limits on sums of weights: groups, and any linear combination."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -12,7 +12,8 @@ from backtester.errors import ConfigError
 from backtester.parameters import OTHERS, PerAsset, align, check_per_asset, check_spelling
 from datafeeds.errors import listing, suggest
 from strategies.constraints.base import Constraint, LimitInputs, aligned, between, check_limit
-from strategies.problem.limits import Limit
+from strategies.problem.benchmark import Benchmark
+from strategies.problem.limits import Limit, Row
 
 PerGroup: TypeAlias = float | Mapping[str, float] | pd.Series
 
@@ -24,13 +25,19 @@ class GroupLimits(Constraint, name="groups"):
     Args:
         groups: each asset's group. The key "*" sets one for all others.
         lower, upper: fractions of wealth, as one number for every group or a mapping by group. None is no limit.
+        benchmark: weights by asset, a table of them by date, or a `Benchmark`. With one, the limits are on each
+            group's weight less the benchmark's, as in `lower=-0.05, upper=0.05`.
     """
 
     groups: Mapping[str, str] | pd.Series
     lower: PerGroup | None = None
     upper: PerGroup | None = None
+    _: KW_ONLY
+    benchmark: Any = None
 
     def __post_init__(self) -> None:
+        if self.benchmark is not None:
+            Benchmark.of(self.benchmark)
         if not isinstance(self.groups, Mapping | pd.Series):
             raise ConfigError(f"groups must map each asset to its group, got {self.groups!r}.")
         if self.lower is None and self.upper is None:
@@ -38,8 +45,14 @@ class GroupLimits(Constraint, name="groups"):
         check_limit(self.lower, "A group's lower limit")
         check_limit(self.upper, "A group's upper limit")
 
+    def relative_to(self) -> Any:
+        return self.benchmark
+
+    def grouping(self) -> dict[str, str]:
+        return {str(asset): str(group) for asset, group in self.groups.items() if pd.notna(group)}
+
     def limits(self, inputs: LimitInputs) -> list[Limit]:
-        group_of = {str(asset): str(group) for asset, group in self.groups.items() if pd.notna(group)}
+        group_of = self.grouping()
         rest = group_of.pop(OTHERS, None)
         if rest is None and (absent := [asset for asset in inputs.assets if asset not in group_of]):
             # A table of more assets than the data has is fine, as long as it is not a misspelling of one of them.
@@ -53,7 +66,19 @@ class GroupLimits(Constraint, name="groups"):
                     raise ConfigError(f"No asset is in the group {name!r}.{suggest(name, names)}")
         members = np.array([group_of.get(asset, rest) for asset in inputs.assets])
         sides = zip(names, aligned(self.lower, names, "lower"), aligned(self.upper, names, "upper"), strict=True)
-        return [row for name, low, high in sides for row in between(name, (members == name).astype(float), low, high)]
+        label = "{}" if self.benchmark is None else "active {}"
+        rows = [
+            row for name, low, high in sides for row in between(label.format(name), 1.0 * (members == name), low, high)
+        ]
+        if self.benchmark is None:
+            return rows
+        weights = inputs.benchmark(self.benchmark)
+        return [_around(row, weights) for row in rows if isinstance(row, Row)]
+
+
+def _around(row: Row, benchmark: np.ndarray) -> Row:
+    centre = float(row.coefficients @ benchmark)
+    return replace(row, lower=row.lower + centre, upper=row.upper + centre, centre=centre)
 
 
 @dataclass(frozen=True)

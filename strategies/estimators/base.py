@@ -16,7 +16,8 @@ from strategies.problem.covariance import Covariance, DenseCovariance, FactorCov
 class Window(NamedTuple):
     """The last `lookback` rows of `returns`, in which NaN counts as 0. Only the `active` assets matter.
 
-    The trade is made `lag` bars after the last row.
+    The trade is made `lag` bars after the last row, on `date`. In a backtest a mean estimator also gets the
+    strategy's own `risk`, the annual `cash_rate`, and `benchmarks`, which gives any benchmark's weights today.
     """
 
     returns: np.ndarray
@@ -25,6 +26,10 @@ class Window(NamedTuple):
     bars_per_year: float
     end: Callable[[], pd.Timestamp]
     lag: int = 0
+    risk: Covariance | None = None
+    benchmarks: Callable[[Any], np.ndarray] | None = None
+    cash_rate: float = 0.0
+    date: pd.Timestamp | None = None
 
     def values(self) -> np.ndarray:
         """The window of the active assets."""
@@ -55,6 +60,10 @@ class MeanEstimator(Component):
     def learns(self) -> bool:
         """Whether an estimate depends on the run's earlier estimates, and not on its window alone."""
         return False
+
+    def relative_to(self) -> Any:
+        """The benchmark that it starts from, if there is one."""
+        return None
 
     def signals(self) -> dict[str, Signal]:
         """The parts that add up to this forecast, by name."""

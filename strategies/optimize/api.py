@@ -8,8 +8,8 @@ from backtester.errors import ConfigError
 from strategies.constraints.base import Constraint
 from strategies.optimize.inputs import build_problem
 from strategies.optimize.methods.base import Method
+from strategies.optimize.repair import Repairing
 from strategies.optimize.solution import Solution, solution
-from strategies.optimize.solver import Solver
 from strategies.optimize.strict import exact_volatility
 from strategies.problem.goals import Goal, Utility, VolatilityCeiling, least_risk
 from strategies.problem.measures import RiskMeasure, risk_measure
@@ -68,7 +68,7 @@ def mean_variance(
     problem, labels = build_problem(
         mu, sigma, current, costs, goal, constraints, wealth=wealth, cash_rate=cash_rate, scenarios=scenarios
     )
-    solve = Solver(method)
+    solve = Repairing(method)
     found = exact_volatility(problem, target_volatility, solve) if strict and target_volatility else solve(problem)
     return solution(problem, labels, *found)
 
@@ -99,7 +99,7 @@ def min_risk(
     problem, labels = build_problem(
         mu, sigma, current, costs, goal, constraints, wealth=wealth, cash_rate=cash_rate, scenarios=scenarios
     )
-    return solution(problem, labels, *Solver(method)(problem))
+    return solution(problem, labels, *Repairing(method)(problem))
 
 
 def max_return(
@@ -120,4 +120,4 @@ def max_return(
     """
     goal = Utility(0.0, 0.0, objective="nominal")
     problem, labels = build_problem(mu, sigma, current, costs, goal, constraints, wealth=wealth, cash_rate=cash_rate)
-    return solution(problem, labels, *Solver(method)(problem))
+    return solution(problem, labels, *Repairing(method)(problem))

@@ -13,6 +13,7 @@ from backtester.parameters import check_count
 from strategies.constraints.base import Constraint, constraint_tuple
 from strategies.optimize.inputs import build_problem
 from strategies.optimize.methods.base import Method
+from strategies.optimize.repair import Repairing
 from strategies.optimize.solver import Solver
 from strategies.problem.goals import LeastRisk, Utility, VolatilityCeiling
 from strategies.problem.problem import Answer, Problem
@@ -68,7 +69,7 @@ def efficient_frontier(
     for name, model in models.items():
         goal = Utility(0.0, objective=objective)
         problem, labels = build_problem(mu, sigma, current, model, goal, rules, wealth=wealth, cash_rate=cash_rate)
-        for point, (answer, used, fallback) in enumerate(_trace(problem, points, Solver(method))):
+        for point, (answer, used, fallback) in enumerate(_trace(problem, points, Repairing(method))):
             rows[name, point] = {**_figures(problem, answer), "method": used, "fallback": fallback}
             weights.append(problem.current + answer.trades)
             trades.append(answer.trades)

@@ -9,6 +9,7 @@ import pandas as pd
 from backtester.compiled import compiled
 from backtester.costs.settlement import Curve
 from strategies.problem import scoring
+from strategies.problem.breaches import Breach, breaches
 from strategies.problem.problem import Answer, Problem
 
 
@@ -32,6 +33,7 @@ class Solution:
         gap: for `mip` and `sdp`, the most by which the objective can be from the optimum.
         lower_bound: for `sdp`, the relaxation's bound on the variance of the weights after costs.
         subproblems: for `sdp`, how many patterns of purchases and sales were solved.
+        breaches: the `Soft` limits that gave way, each with its `limit`, `value` and `bound`.
     """
 
     weights: Any
@@ -49,6 +51,7 @@ class Solution:
     gap: float | None = None
     lower_bound: float | None = None
     subproblems: int | None = None
+    breaches: tuple[Breach, ...] = ()
 
 
 def solution(problem: Problem, labels: pd.Index | None, answer: Answer, method: str, fallback: str) -> Solution:
@@ -69,6 +72,7 @@ def solution(problem: Problem, labels: pd.Index | None, answer: Answer, method: 
         on_breakpoint=breakpoint_share(problem.costs.arrays, answer.trades, problem.mandate.free),
         binding=scoring.binding(problem, answer),
         fallback=fallback,
+        breaches=tuple(breaches(problem, answer)) if answer.is_repair else (),
         **answer.extras,
     )
 

@@ -4,8 +4,9 @@ from backtester.errors import ConfigError
 from backtester.parameters import check_choice
 from datafeeds.errors import listing
 from strategies.optimize import methods  # noqa: F401  (registers the methods)
+from strategies.optimize.methods.active_set import NoFeasiblePoint
 from strategies.optimize.methods.base import SPARSE, Method, Solve
-from strategies.problem.errors import SolverError, UnboundedError
+from strategies.problem.errors import InfeasibleError, SolverError, UnboundedError
 from strategies.problem.problem import Answer, Problem
 
 _MANY_ROWS = 100
@@ -25,8 +26,11 @@ class Solver:
         self._plans: dict[tuple[tuple[frozenset[str], ...], bool], list[Method]] = {}
         self._running: dict[str, Solve] = {}
 
-    def __call__(self, problem: Problem) -> tuple[Answer, str, str]:
-        """The answer, the method that gave it, and why those before it failed."""
+    def __call__(self, problem: Problem, explain: bool = True) -> tuple[Answer, str, str]:
+        """The answer, the method that gave it, and why those before it failed.
+
+        Without `explain`, the kernel's word is taken that limits conflict, which saves the time of naming them.
+        """
         asked = problem.goal.features, problem.mandate.features, problem.costs.features, problem.risk.feature
         key = asked, len(problem.mandate.rows) > _MANY_ROWS
         if (plan := self._plans.get(key)) is None:
@@ -41,6 +45,8 @@ class Solver:
             except UnboundedError:
                 raise
             except SolverError as error:
+                if isinstance(error, NoFeasiblePoint) and not explain:
+                    raise InfeasibleError("The limits conflict.") from error
                 failures += f"{'; ' if failures else ''}{name}: {error}"
         raise SolverError(f"No method solved the problem ({failures}).")
 

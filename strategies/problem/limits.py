@@ -3,21 +3,28 @@
 Bounds and rows go straight into every method. Each of the others needs a method with its `feature`.
 """
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from backtester.costs.curve import CostCurve
 
-INTEGER_RULES = "integer rules"
+INTEGER_RULES, ELASTIC = "integer rules", "limits that give way"
 
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    """`name` is what the user reads when the limit binds, or conflicts with another."""
+    """`name` is what the user reads when the limit binds, or conflicts with another.
+
+    A soft limit has a finite `rank`, and the lowest gives way first. One with a finite `price` may be broken, at that
+    much loss for each unit of the breach.
+    """
 
     name: str
+    _: KW_ONLY
+    rank: float = np.inf
+    price: float = np.inf
     feature: ClassVar[str] = ""
     """What it asks of a method, in words."""
 
@@ -43,11 +50,15 @@ class Limit:
 
 @dataclass(frozen=True, eq=False)
 class Box(Limit):
-    """Bounds on each weight, cash last. NaN leaves a bound to the default."""
+    """Bounds on each weight, cash last. NaN leaves a bound to the default.
+
+    Bounds around a benchmark have its weights as their `centre`, and leave the defaults in force.
+    """
 
     floor: np.ndarray
     ceiling: np.ndarray
     default: bool = False
+    centre: np.ndarray | None = None
 
     @property
     def is_default(self) -> bool:
@@ -67,7 +78,8 @@ class TradeBox(Limit):
 class Row(Limit):
     """lower ≤ coefficients·weights + turnover·Σ|trades| + gross·Σ|weights| ≤ upper.
 
-    The row is measured on wealth after costs if it `scales`, else on wealth before trading.
+    The row is measured on wealth after costs if it `scales`, else on wealth before trading. The coefficients
+    may have one for cash, last. `centre` is the benchmark's value, if the limits were set around one.
     """
 
     coefficients: np.ndarray
@@ -76,6 +88,7 @@ class Row(Limit):
     turnover: float = 0.0
     gross: float = 0.0
     scales: bool = True
+    centre: float = 0.0
 
     @property
     def on_trading(self) -> bool:

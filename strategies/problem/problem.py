@@ -26,6 +26,8 @@ class Answer(NamedTuple):
     iterations: int
     extras: Mapping[str, Any] = MappingProxyType({})
     """Further fields of the Solution."""
+    is_repair: bool = False
+    """Whether the limits conflicted, so that some may be broken."""
 
     @property
     def volatility(self) -> float:
@@ -38,7 +40,8 @@ class Problem:
     """Move from the weights `current` and `cash` to the best that `mandate` allows, paying `costs` out of wealth.
 
     `mu`, `risk` and `cash_return` are annual, and a trade has `horizon` years to earn its cost back. `scenarios` are
-    returns over that horizon, for a tail measure of risk.
+    returns over that horizon, for a tail measure of risk. With a `benchmark`, risk is that of the weights less its
+    weights. A finite `goal_price` lets the limit that is part of the goal be broken, as `Limit.price` does.
     """
 
     mu: np.ndarray
@@ -51,6 +54,8 @@ class Problem:
     cash_return: float = 0.0
     horizon: float = 1.0
     scenarios: np.ndarray | None = None
+    benchmark: np.ndarray | None = None
+    goal_price: float = math.inf
 
     @property
     def features(self) -> frozenset[str]:
@@ -89,8 +94,14 @@ class Problem:
         return 1.0 - answer.cost if self.goal.scaled else 1.0
 
     def volatility(self, answer: Answer) -> float:
-        """On the wealth that the objective measures it on."""
-        return answer.variance**0.5 / self.unit(answer)
+        """As the goal measures it: on its wealth, and against the benchmark if there is one."""
+        if self.benchmark is None:
+            return answer.variance**0.5 / self.unit(answer)
+        return self.risk.variance(self.at_risk((self.current + answer.trades) / self.unit(answer))) ** 0.5
+
+    def at_risk(self, weights: Any) -> Any:
+        """The part of these weights, numbers or a model's variables, whose risk the goal counts."""
+        return weights if self.benchmark is None else weights - self.benchmark
 
     def answer(self, trades: np.ndarray, cash: float, certified: bool, iterations: int) -> Answer:
         """These trades, with their cost and variance worked out."""

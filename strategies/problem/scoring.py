@@ -12,7 +12,18 @@ TOLERANCE = 1e-7
 
 
 def loss(problem: Problem, answer: Answer) -> float:
-    """The value that the problem's goal minimizes."""
+    """The value that is minimized: the goal's, and the price of breaking any limit that has one."""
+    value = _goal_loss(problem, answer)
+    if limits.ELASTIC in problem.mandate.features:
+        value += sum(
+            limit.price * -slack for limit, slack in slacks(problem, answer) if slack < 0 and limit.price < np.inf
+        )
+    if problem.goal_price < np.inf:
+        value += problem.goal_price * max(-goal_slack(problem, answer), 0.0)
+    return value
+
+
+def _goal_loss(problem: Problem, answer: Answer) -> float:
     match problem.goal:
         case goals.Utility(charge=charge):
             return penalty(problem, answer) - _net_return(problem, answer, charge)
@@ -32,7 +43,7 @@ def penalty(problem: Problem, answer: Answer) -> float:
 
 def risk(problem: Problem, answer: Answer) -> float:
     """In the goal's measure, over the horizon."""
-    weights, measure = (problem.current + answer.trades) / problem.unit(answer), problem.goal.measure
+    weights, measure = problem.at_risk((problem.current + answer.trades) / problem.unit(answer)), problem.goal.measure
     if isinstance(measure, TailMeasure):
         return measure.value(problem.losses(weights))
     variance = problem.horizon * problem.risk.variance(weights)

@@ -34,6 +34,10 @@ class Outlook(NamedTuple):
     members: np.ndarray
     ready: np.ndarray
     movable: np.ndarray
+    benchmark: np.ndarray | None
+    """What the goal measures risk against."""
+    followed: np.ndarray | None
+    """That, or else the first benchmark that a limit or the forecast is set around."""
 
 
 class Desk:
@@ -75,7 +79,17 @@ class Desk:
             mandate, mu = mandate.fixing(self._paced(mandate, outlook.costs, warn)), np.where(np.isnan(mu), 0.0, mu)
         scenarios = _scenarios(outlook.window, horizon) if isinstance(goal.measure, TailMeasure) else None
         return Problem(
-            mu, outlook.risk, current, cash, outlook.costs, mandate, goal, outlook.cash_rate, horizon, scenarios
+            mu,
+            outlook.risk,
+            current,
+            cash,
+            outlook.costs,
+            mandate,
+            goal,
+            outlook.cash_rate,
+            horizon,
+            scenarios,
+            outlook.benchmark,
         )
 
     def _paced(self, mandate: Mandate, costs: CostCurve, warn: Callable[[str, str], None]) -> np.ndarray:

@@ -25,13 +25,20 @@ class Guess(NamedTuple):
     stake: float = 0.0
 
 
-def first_guess(problem: Problem, held: np.ndarray, forecast_change: Callable[[float], float], period: float) -> Guess:
+def first_guess(
+    problem: Problem,
+    held: np.ndarray,
+    forecast_change: Callable[[float], float],
+    period: float,
+    drift: float | None = None,
+) -> Guess:
     """The formulas' horizon for rebalances `period` years apart.
 
     Args:
         held: typical weights, whose drift also calls for trades.
         forecast_change: the mean squared change in an asset's forecast between rebalances, once it is discounted
             over a given number of them.
+        drift: how far a weight moves from its benchmark's by itself, as a variance a year, if that was measured.
     """
     free, box = problem.mandate.free, problem.mandate.box[:, :-1]
     if not free.any() or not problem.costs.rates.any():
@@ -41,7 +48,8 @@ def first_guess(problem: Problem, held: np.ndarray, forecast_change: Callable[[f
     if curvature <= 0:  # nothing is lost by being off target
         return Guess(max(1.0, period))
     gross, costs = float(np.abs(held).sum()), _TypicalCost(problem.costs, free)
-    drift = (float(held @ held) / gross if gross else 1 / int(free.sum())) ** 2 * variance
+    if drift is None:
+        drift = (float(held @ held) / gross if gross else 1 / int(free.sum())) ** 2 * variance
     horizon = period
     for _ in range(6):  # the discount, and the size of trade at which a curved cost is fitted, follow from the horizon
         wander = max(forecast_change(horizon / period) / period / curvature**2 + drift, 1e-12)

@@ -5,10 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from backtester.engine.context import Context
 from strategies.problem.errors import InfeasibleError, SolverError
 from strategies.rebalancing.desk import Desk, Outlook
+from strategies.rebalancing.following import drifted
 from strategies.rebalancing.forecaster import Forecaster
 from strategies.rebalancing.formula import LONGEST, Guess, first_guess
 from strategies.rebalancing.shadows import APART, Score, Search, Shadow
@@ -61,6 +63,8 @@ class AutoPace(Pace):
         self._shadows: list[Shadow] = []
         self._guess, self._next_guess, self._bars = Guess(1.0), 0.0, 1.0
         self._mu = np.zeros(0)
+        self._target: tuple[pd.Timestamp, int, np.ndarray] | None = None
+        self._moved = self._watched = 0.0
         self._last = (0, 0, self._guess, 1.0)  # of the last paper rebalance: bar, bars of history, guess, horizon
         self._lead = (0.0, 0.0)  # of the faster paper portfolio then: in objective a year, and in position
 
@@ -69,6 +73,8 @@ class AutoPace(Pace):
         period = spacing / context.bars_per_year
         if self._earns:
             self._forecaster.measure(outlook.window, outlook.ready, outlook.mandate.cash_is_fixed, spacing)
+        if outlook.benchmark is not None:
+            self._follow(context, outlook.benchmark)
         if context.bar >= self._next_guess:
             self._guess = self._formula(context, outlook, period)
             self._next_guess = context.bar + min(
@@ -80,6 +86,18 @@ class AutoPace(Pace):
         self._mu, figures = self._discounted(spacing, context.bars_per_year)
         return self._mu, figures
 
+    def _follow(self, context: Context, target: np.ndarray) -> None:
+        """Measure how far the target moves from a portfolio that held it. A fixed mix does; an index hardly."""
+        if self._target is not None and target.any():
+            date, bar, before = self._target
+            apart = target - drifted(before, context.growth_since(date))
+            self._moved += float(apart @ apart) / np.count_nonzero(target)
+            self._watched += (context.bar - bar) / context.bars_per_year
+        self._target = context.date, context.bar, target
+
+    def _drift(self) -> float | None:
+        return self._moved / self._watched if self._watched else None
+
     def _formula(self, context: Context, outlook: Outlook, period: float) -> Guess:
         def change(span: float) -> float:
             seen = self._forecaster.step_variance(span, self._bars) if self._earns else 0.0
@@ -87,7 +105,7 @@ class AutoPace(Pace):
 
         empty = np.zeros(len(outlook.mu))
         problem = self._paper_desk().problem(outlook, outlook.mu, 1.0, empty, 1.0, True)
-        return first_guess(problem, self._shadows[0].weights if self._shadows else empty, change, period)
+        return first_guess(problem, self._shadows[0].weights if self._shadows else empty, change, period, self._drift())
 
     def learn(self, context: Context, outlook: Outlook) -> None:
         if not outlook.costs.rates.any():  # free trading is best done at once

@@ -11,23 +11,25 @@ from backtester.costs.base import CostInputs, CostModel, NoCost
 from backtester.costs.curve import CostSchedule
 from backtester.engine.context import Context
 from backtester.engine.orders import Trades
-from backtester.engine.strategy import Decider
+from backtester.engine.strategy import Decider, Exposures
 from backtester.results.skill import Review
 from strategies.constraints.base import Constraint, LimitInputs, limits_of
 from strategies.estimators.base import CovarianceEstimator, MeanEstimator, Window
 from strategies.estimators.slow import with_slow_assets
 from strategies.optimize.methods.base import Method
 from strategies.optimize.methods.cookbook.mip import MixedInteger
-from strategies.optimize.solution import breakpoint_share
+from strategies.optimize.repair import Repairing
 from strategies.optimize.solver import Solver
-from strategies.problem import scoring
 from strategies.problem.covariance import riskless
 from strategies.problem.errors import InfeasibleError, SolverError, UnboundedError
 from strategies.problem.goals import Goal, LeastRisk
 from strategies.problem.mandate import Mandate
-from strategies.problem.problem import Answer, Problem
+from strategies.problem.problem import Problem
+from strategies.rebalancing.defaults import for_funding, like_target, with_room_for
 from strategies.rebalancing.desk import Desk, Outlook
+from strategies.rebalancing.following import Guides
 from strategies.rebalancing.forecaster import Forecaster
+from strategies.rebalancing.outcome import order_from, record_hold
 from strategies.rebalancing.pace import AutoPace, Pace
 from strategies.rebalancing.review import Journal
 
@@ -44,6 +46,8 @@ class Recipe(NamedTuple):
     constraints: tuple[Constraint, ...]
     method: str | Method
     on_infeasible: str
+    benchmark: Any
+    copies_target: bool
 
 
 class Rebalancer(Decider):
@@ -56,39 +60,67 @@ class Rebalancer(Decider):
         self._varying = [constraint for constraint in recipe.constraints if constraint.varies]
         steady = (constraint for constraint in recipe.constraints if not constraint.varies)
         self._mandate = Mandate.of(len(assets), limits_of(steady, LimitInputs(assets)))
-        self._desk = Desk(assets, goal, Solver(recipe.method), yearly_risk=horizon == "auto")
+        self._guides, repair = Guides(assets), recipe.on_infeasible == "repair"
+        relative = *(constraint.relative_to() for constraint in recipe.constraints), recipe.mean.relative_to()
+        self._followed = [given for given in (recipe.benchmark, *relative) if given is not None]
+        for given in self._followed:
+            self._guides[given]  # an unknown name is an error before the run, not in it
+        self._desk = Desk(assets, goal, Repairing(recipe.method, repair), yearly_risk=horizon == "auto")
         if isinstance(horizon, str):
             method = recipe.method if isinstance(recipe.method, MixedInteger) else "auto"
             self._pace: Pace = AutoPace(
-                self._forecaster, lambda: Desk(assets, goal, Solver(method), True, on_paper=True), goal.earns
+                self._forecaster, lambda: Desk(assets, goal, Repairing(method, repair), True, on_paper=True), goal.earns
             )
         else:
             self._pace = Pace(self._forecaster, float(horizon))
+        self._strict, self._funding = Solver(recipe.method), Repairing(recipe.method, repair=True)
         self._journal, self._active = Journal(), np.empty(len(assets), dtype=bool)
         self._latest: Problem | None = None
         _check_static(self._mandate, assets)
 
     def __call__(self, context: Context) -> Trades | None:
+        problem = None
         try:
             outlook = self._outlook(context)
             mu, speed = self._pace.choose(context, outlook)
-            problem = self._desk.problem(
+            problem = self._latest = self._desk.problem(
                 outlook, mu, self._pace.horizon, context.weights, context.cash, context.invested, context.warn
             )
-            self._latest = problem
-            answer, method, fallback = self._desk.solve(problem)
+            if context.flow and any(limit.on_trading for limit in problem.mandate.limits):
+                problem = self._after_flow(context, problem)
+            found = self._desk.solve(problem)
         except (InfeasibleError, SolverError) as error:
             if self._recipe.on_infeasible == "raise" or isinstance(error, UnboundedError):
                 error.args = (f"On {context.date:%Y-%m-%d}: {error}",)
                 raise
-            context.warn("rebalance held" if isinstance(error, InfeasibleError) else "solve failed", str(error))
+            record_hold(context, problem, error)
             return None
         self._pace.learn(context, outlook)
-        if fallback:
-            context.warn("solver fallback", f"{method} answered after {fallback}")
-        if not answer.certified:
-            context.warn("optimum not certified", "the trades meet the budget and the limits, but may not be the best")
-        return Trades(answer.trades, answer.cash, _details(problem, answer, method, speed))
+        return order_from(context, problem, found, speed, outlook.followed)
+
+    def _after_flow(self, context: Context, problem: Problem) -> Problem:
+        """A deposit or a withdrawal is not the strategy's choice, so a cap that it alone would break makes room."""
+        try:
+            self._strict(problem, explain=False)
+        except (InfeasibleError, SolverError):
+            context.warn("limit waived", "the caps on trading were raised by what the day's cash flow needs")
+            return with_room_for(context.flow, problem)
+        return problem
+
+    def fund(self, context: Context, proportions: np.ndarray) -> Trades | None:
+        # Scaling a long-short book keeps it as it was, and a fund without limits or a target has nothing to mend.
+        is_long_only = proportions.min() >= 0 and proportions.sum() <= 1 + 1e-12
+        if self._latest is None or not is_long_only or not (self._recipe.constraints or self._followed):
+            return None
+        try:
+            outlook = self._outlook(context, is_rebalance=False)
+            problem = self._desk.problem(outlook, outlook.mu, self._pace.horizon, context.weights, context.cash, True)
+            problem = for_funding(problem, 1.0 - float(proportions.sum()))
+            found = self._funding(problem)
+        except (InfeasibleError, SolverError) as error:
+            context.warn("solve failed", f"a cash flow was spread in proportion instead: {error}")
+            return None
+        return order_from(context, problem, found, {}, outlook.followed)
 
     def rehearse(self, context: Context) -> None:
         try:
@@ -104,29 +136,36 @@ class Rebalancer(Decider):
     def review(self, dates: pd.DatetimeIndex, returns: np.ndarray, bars_per_year: float) -> Review | None:
         return None if self._latest is None else self._journal.review(dates, returns, bars_per_year, self._latest)
 
-    def _outlook(self, context: Context) -> Outlook:
+    def exposures(self, dates: pd.DatetimeIndex, returns: np.ndarray, first: int) -> Exposures | None:
+        if self._latest is None:
+            return None
+        groups = next(filter(None, (constraint.grouping() for constraint in self._recipe.constraints)), None)
+        path = self._guides[self._followed[0]].path(dates, returns, first) if self._followed else None
+        return Exposures(path, groups, self._latest.risk.__matmul__)
+
+    def _outlook(self, context: Context, is_rebalance: bool = True) -> Outlook:
         recipe, costs = self._recipe, context.costs(self._recipe.costs)
         ready = context.eligible(recipe.lookback)
         if not _mark_active(ready, context.weights, self._active):
             raise InfeasibleError("No asset has enough history.")
-        window = Window(
-            context.returns,
-            recipe.lookback,
-            self._active,
-            context.bars_per_year,
-            lambda: context.history_end,
-            context.lag,
-        )
-        mu, mandate = self._forecaster.estimate(window), self._mandate
-        self._journal.add(context.bar, mu, ready)
-        if self._varying:
-            inputs = LimitInputs(context.assets, context.wealth, context.traded_value)
-            mandate = mandate.plus(*limits_of(self._varying, inputs))
-        movable = context.available if costs.priced is None else context.available & costs.priced
-        risk = self._covariance(window)
+        history = context.returns, recipe.lookback, self._active, context.bars_per_year, lambda: context.history_end
+        risk = self._covariance(window := Window(*history, context.lag))
         if recipe.covariance.needs_history and (slow := context.slow) is not None:
             risk = with_slow_assets(risk, window, slow)
-        return Outlook(window, mu, risk, costs, context.cash_rate, mandate, context.members, ready, movable)
+        rate, benchmarks = context.cash_rate, self._guides.on(context, ready, is_rebalance)
+        window = Window(*history, context.lag, risk, benchmarks, rate, context.date)
+        mu, mandate = self._forecaster.estimate(window), self._mandate
+        if is_rebalance:
+            self._journal.add(context.bar, mu, ready)
+        followed = benchmarks(self._followed[0]) if self._followed else None
+        if self._varying:
+            inputs = LimitInputs(context.assets, context.wealth, context.traded_value, benchmarks)
+            mandate = mandate.plus(*limits_of(self._varying, inputs))
+        if followed is not None and recipe.copies_target:
+            mandate = like_target(mandate, followed)
+        movable = context.available if costs.priced is None else context.available & costs.priced
+        benchmark = None if recipe.benchmark is None else followed
+        return Outlook(window, mu, risk, costs, rate, mandate, context.members, ready, movable, benchmark, followed)
 
 
 @compiled
@@ -138,26 +177,9 @@ def _mark_active(ready: np.ndarray, current: np.ndarray, active: np.ndarray) -> 
     return found
 
 
-def _details(problem: Problem, answer: Answer, method: str, speed: dict[str, Any]) -> dict[str, Any]:
-    details = {
-        "method": method,
-        "certified": answer.certified,
-        "iterations": answer.iterations,
-        "predicted_volatility": answer.volatility,
-        "on_breakpoint": breakpoint_share(problem.costs.arrays, answer.trades, problem.mandate.free),
-    }
-    if not problem.mandate.is_default or problem.goal.limit:
-        details["binding"] = "\n".join(scoring.binding(problem, answer))
-    if answer.extras:
-        details.update(answer.extras)
-    if problem.goal.weighs_cost:
-        details.update(speed)
-    return details
-
-
 def _check_static(mandate: Mandate, assets: tuple[str, ...]) -> None:
     """Raise if the limits on weights conflict whatever the market does."""
     if not mandate.is_default:
         size, costs = len(assets), CostSchedule(NoCost(), CostInputs(assets)).at(0, None)
-        static = mandate.only(limit for limit in mandate.limits if limit.static)
+        static = mandate.only(limit for limit in mandate.limits if limit.static and limit.rank == math.inf)
         Solver()(Problem(np.zeros(size), riskless(size), np.zeros(size), 1.0, costs, static, LeastRisk()))

@@ -39,6 +39,6 @@ class Journal:
             "halflife": decay.halflife() * spacing,
             "lasting_share": decay.lasting_variance / ((decay.lasting_variance + decay.variance) or math.inf),
         }
-        if last.costs.rates.any() and last.goal.weighs_cost:
+        if last.costs.rates.any() and last.goal.weighs_cost and (last.goal.earns or last.benchmark is None):
             figures["suggested_horizon"] = guess.horizon
         return Review(periods, figures)

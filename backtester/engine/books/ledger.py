@@ -134,10 +134,11 @@ class Ledger:
         self.by_asset = np.zeros((len(tape.assets), len(ASSET_COLUMNS)))
         self.executions: list[Execution] = []
         self.notices: list[tuple[int, str, str, str]] = []
+        self.breaches: list[tuple[int, str, float, float]] = []
         self._carry = self.costs.carry
         self._financing = float(self._carry[-1])
         self._opening = self.wealth
-        self._profit = self._interest = self._flow = self._borrow_paid = self._financing_paid = 0.0
+        self._profit = self._interest = self.flow = self._borrow_paid = self._financing_paid = 0.0
 
     def _opening_weights(self, given: PerAsset | None) -> np.ndarray:
         weights = align(0.0 if given is None else given, self.tape.assets, "initial_weights", 0.0)
@@ -180,7 +181,7 @@ class Ledger:
     def advance(self) -> None:
         """Move to the next close."""
         self.bar += 1
-        self._opening, self._flow = self.wealth, 0.0
+        self._opening, self.flow = self.wealth, 0.0
         returns, years = self.tape.returns[self.bar], self.tape.years.item(self.bar)
         value, self._profit, self._borrow_paid = _mark(
             self.holdings, returns, self._carry, years, self.wealth, self.by_asset
@@ -202,7 +203,7 @@ class Ledger:
     def deposit(self, amount: float) -> None:
         self.cash += amount
         self.wealth += amount
-        self._flow += amount
+        self.flow += amount
 
     def plan(self, order: AnyOrder) -> tuple[np.ndarray, float]:
         """The trades and the cash left if every market were open, as fractions of wealth. NaN if it cannot be paid."""
@@ -268,11 +269,11 @@ class Ledger:
         """Write the bar's row. Flows arrive after the market's move and before trading costs."""
         gross = (self._profit + self._interest) / self._opening
         before_flow = self._opening + self._profit + self._interest - self._borrow_paid - self._financing_paid
-        if not self._flow:
+        if not self.flow:
             growth = self.wealth / self._opening
         else:
-            invested = before_flow + self._flow
+            invested = before_flow + self.flow
             growth = before_flow / self._opening * (self.wealth / invested if self.wealth else 1.0)
         self.held[len(self.rows)] = self.holdings
-        flows = self._profit, self._interest, self._flow
+        flows = self._profit, self._interest, self.flow
         self.rows.append((self.wealth, self.cash, *flows, growth - 1, gross, self._borrow_paid, self._financing_paid))

@@ -1,11 +1,13 @@
 """Deposits and withdrawals, and the trades that invest or pay for them."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from backtester.engine.books.broker import Broker
 from backtester.engine.books.ledger import Execution, Ledger
-from backtester.engine.orders import TargetWeights, Trades
+from backtester.engine.orders import AnyOrder, TargetWeights, Trades
 
 WORTHWHILE = 0.02
 """Spare cash is invested once the fixed fees would take no more than this share of it."""
@@ -47,20 +49,28 @@ class Treasury:
         if self.proportions is not None or self._owed.any():
             self.proportions, self._owed = None, np.zeros(len(self._owed))
 
-    def fund(self, is_last_bar: bool) -> Execution | None:
-        """Restore the proportions. The last bar only sells what it must."""
+    def fund(self, is_last_bar: bool, ask: Callable[[np.ndarray], AnyOrder | None]) -> Execution | None:
+        """Invest or raise the cash, by the order that `ask` gives or else in proportion. The last bar only sells."""
+        order: AnyOrder | None
         ledger, proportions, self.proportions = self._ledger, self.proportions, None
         if proportions is None:
             return None
-        reason, done = "funding" if ledger.invested else "initial", None
-        if ledger.cash < 0 and proportions.sum() <= 1 + 1e-12:  # overdrawn, and not by choice
-            done, self._owed = ledger.execute(TargetWeights(proportions), "funding"), np.zeros(len(proportions))
+        is_overdrawn = ledger.cash < 0 and proportions.sum() <= 1 + 1e-12  # and not by choice
+        if is_overdrawn:
+            order, self._owed = TargetWeights(proportions), np.zeros(len(proportions))
+        elif is_last_bar or (order := self._worthwhile(proportions)) is None:
+            return None
+        # The strategy is asked unless the sum is too small to spread, or has to fit in with a closed market.
+        is_plain = self._broker.remainder is None and not (is_overdrawn and ledger.tape.closed(ledger.bar) is not None)
+        own = ask(proportions) if is_plain and isinstance(order, TargetWeights) else None
+        if is_overdrawn:
+            done = ledger.execute(own or order, "funding")
             if ledger.cash < 0:
                 ledger.ruin("the assets that could be sold did not cover the cash that was due")
-        elif not is_last_bar and (order := self._worthwhile(proportions)) is not None:
-            done = self._broker.submit(order, reason)
-        if done is not None and self._has_limits:
-            ledger.note("funded outside the mandate", "cash was spread over the holdings, whatever the limits")
+        else:
+            done = self._broker.submit(own or order, "funding" if ledger.invested else "initial")
+        if done is not None and own is None and self._has_limits:
+            ledger.note("funded in proportion", "cash was spread over the holdings, without a check of the limits")
         return done
 
     def _must_wait(self, due: pd.Timestamp, amount: float) -> bool:

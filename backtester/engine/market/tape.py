@@ -57,6 +57,14 @@ class Tape:
         """The assets that are listed but have no quote on this bar; None if there are none."""
         return self.listed[bar] & ~self.quoted[bar] if self._has_closed[bar] else None
 
+    def growth(self, begin: int, end: int) -> np.ndarray:
+        """Each asset's price on the bar `end` over that on `begin`, or over its first if that came in between."""
+        return np.where(self.first_quote <= end, self._levels[end] / self._levels[max(begin, 0)], 1.0)
+
+    @cached_property
+    def _levels(self) -> np.ndarray:
+        return np.cumprod(1 + np.nan_to_num(self.returns), axis=0)
+
     def last_price(self, asset: int, bar: int) -> float:
         return float(self._prices[bar - np.argmax(self.quoted[bar::-1, asset]), asset])
 

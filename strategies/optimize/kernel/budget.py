@@ -5,14 +5,14 @@ multiplier × limit over everything that scales with s. With κ ≥ 0 the Lagran
 fixed point the global optimum (for the nominal objective, κ is γ + λ).
 """
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from backtester.compiled import compiled
 from backtester.costs.settlement import Curve, asset_cost
 from strategies.optimize.kernel.descent import descend, wrongness
-from strategies.optimize.kernel.layout import INACCURATE, INFEASIBLE, SINGULAR, SOLVED, STALLED, Memory
+from strategies.optimize.kernel.layout import INACCURATE, INFEASIBLE, SINGULAR, SOLVED, STALLED, VIOLATED, Memory
 from strategies.optimize.kernel.newton import price
 from strategies.optimize.kernel.pieces import one_sided
 from strategies.optimize.kernel.restart import measure_rows, refresh_exposure, resume
@@ -42,12 +42,18 @@ def totals(curve: Curve, memory: Memory) -> tuple[float, float, float]:
 
 
 @compiled
+def _gives_way(row: Any) -> bool:
+    return row.state == VIOLATED and row.price < np.inf
+
+
+@compiled
 def _price_of_size(memory: Memory) -> float:
     scalars, total = memory.scalars[0], 0.0
     for r in range(len(memory.rows)):
         row = memory.rows[r]
         if row.scales and row.multiplier:
-            total += row.multiplier * (row.upper if row.side > 0.0 else row.lower)
+            limit = row.upper if row.side > 0.0 else row.lower
+            total += row.multiplier * (row.activity / scalars.size if _gives_way(row) else limit)
     for i in range(len(memory.variables)):
         variable = memory.variables[i]
         if variable.free:
@@ -130,7 +136,8 @@ def check_optimality(risk: Risk, matrix: np.ndarray, memory: Memory) -> int:
     error = measure_rows(matrix, memory)
     for r in range(len(memory.rows)):
         row = memory.rows[r]
-        error = max(error, (row.activity - row.high) / scalars.leeway, (row.low - row.activity) / scalars.leeway)
+        if not _gives_way(row):
+            error = max(error, (row.activity - row.high) / scalars.leeway, (row.low - row.activity) / scalars.leeway)
     stationarity = price(matrix, memory)
     steepest, wrong, _ = wrongness(memory)
     accurate = error <= 5e-13 and max(stationarity, steepest, wrong) <= 100.0 * scalars.tolerance

@@ -68,8 +68,9 @@ def wrongness(memory: Memory) -> tuple[float, float, int]:
     wrong, worst = 0.0, _NOTHING
     for k in range(scalars.held):
         row = memory.rows[memory.held[k]]
-        if row.lower < row.upper and -row.side * row.multiplier > wrong:
-            wrong, worst = -row.side * row.multiplier, memory.held[k]
+        pull = row.side * row.multiplier
+        if row.lower < row.upper and max(-pull, pull - row.price) > wrong:
+            wrong, worst = max(-pull, pull - row.price), memory.held[k]
     return steepest, wrong, worst
 
 
@@ -79,7 +80,9 @@ def _release(curve: Curve, memory: Memory, batch: int) -> bool:
     variables, tolerance = memory.variables, memory.scalars[0].tolerance
     steepest, wrong, r = wrongness(memory)
     if wrong > max(steepest, tolerance):
-        memory.rows[r].state, memory.rows[r].multiplier = SLACK, 0.0
+        row = memory.rows[r]
+        too_dear = row.side * row.multiplier > 0.0  # holding it costs more than its price
+        row.state, row.multiplier = VIOLATED if too_dear else SLACK, row.side * row.price if too_dear else 0.0
         return True
     for _ in range(batch if steepest > tolerance else 0):
         best, largest = _NOTHING, tolerance
@@ -173,7 +176,7 @@ def _any_violated(memory: Memory) -> bool:
     found = False
     for r in range(len(memory.rows)):
         row = memory.rows[r]
-        if row.state == VIOLATED:
+        if row.state == VIOLATED and row.price == np.inf:
             if row.low - 1e-13 <= row.activity <= row.high + 1e-13:
                 continue  # met exactly by bounds alone, so any multiplier of this sign is valid
             found = True
@@ -187,6 +190,6 @@ def _raise_penalty(memory: Memory) -> bool:
         return False
     scalars.penalty *= 100.0
     for r in range(len(memory.rows)):
-        if memory.rows[r].state == VIOLATED:
+        if memory.rows[r].state == VIOLATED and memory.rows[r].price == np.inf:
             memory.rows[r].multiplier = memory.rows[r].side * scalars.penalty
     return True

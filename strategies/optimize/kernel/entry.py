@@ -24,6 +24,8 @@ def _load_objective(
         variable.asset, variable.carry = i < len(mu), gamma * carry[i]
         variable.reward = gamma * (mu[i] if i < len(mu) else cash_return) + (tilt[i] if i < len(tilt) else 0.0)
         scale = max(scale, abs(variable.reward), theta * entry(risk, i, i) if i < len(mu) else 0.0)
+    for r in range(len(memory.rows)):
+        scale = max(scale, memory.rows[r].price if memory.rows[r].price < np.inf else 0.0)
     scalars.scale = scale if scale else 1.0
 
 

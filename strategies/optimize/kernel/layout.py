@@ -35,8 +35,9 @@ VARIABLE = _record(
     "free fresh kinked signed",
 )
 # activity = coefficients·w + turnover·Σ|trade| + gross·Σ|w|, kept between lower and upper (times s if it
-# scales).  side: which of the two it is held at or violates.  rate: its change along the step.
-ROW = _record("lower upper turnover gross low high activity multiplier rate side", "scales state")
+# scales).  side: which of the two it is held at or violates.  rate: its change along the step.  price: the most
+# that its multiplier can be; if that is finite the row may end violated, which makes it an exact penalty.
+ROW = _record("lower upper turnover gross price low high activity multiplier rate side", "scales state")
 # scale: the size of the gradient.  penalty: the multiplier of a violated row.  turnover, gross: the sums of
 # the rows' multipliers on |trade| and on |w|.
 SCALARS = _record(

@@ -116,5 +116,5 @@ def resume(risk: Risk, curve: Curve, matrix: np.ndarray, memory: Memory, keep: b
         row = memory.rows[r]
         if row.state != HELD or not keep:
             row.side = 1.0 if row.activity > row.high + rounding else -1.0 if row.activity < row.low - rounding else 0.0
-            row.state, row.multiplier = VIOLATED if row.side else SLACK, row.side * scalars.penalty
+            row.state, row.multiplier = VIOLATED if row.side else SLACK, row.side * min(scalars.penalty, row.price)
     return apart

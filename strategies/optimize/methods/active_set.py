@@ -10,6 +10,7 @@ from strategies.optimize.methods.base import BY_SEARCH, CONVEX_COSTS, KINKED_ROW
 from strategies.optimize.methods.blends import Blend, BlendSolver, pursue
 from strategies.problem.covariance import riskless
 from strategies.problem.errors import SolverError
+from strategies.problem.limits import ELASTIC
 from strategies.problem.mandate import ROW
 from strategies.problem.problem import Answer, Problem
 
@@ -31,7 +32,7 @@ class NoFeasiblePoint(SolverError):
 class ActiveSet(BlendMethod, name="active-set"):
     """Starts from no trade and frees assets as they prove worth trading. Exact, and the fastest."""
 
-    handles = BY_SEARCH | CONVEX_COSTS | KINKED_ROWS | SPARSE
+    handles = BY_SEARCH | CONVEX_COSTS | KINKED_ROWS | SPARSE | {ELASTIC}
 
     def start(self) -> Solve:
         opened = Kernel().open

@@ -6,6 +6,7 @@ the blend gives to one of its terms, which is that limit's Lagrange multiplier.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -37,16 +38,26 @@ def pursue(problem: Problem, solver_for: Callable[[Problem], BlendSolver]) -> An
     original = problem
     for _ in range(_MOST_CUTS):
         solve, others = solver_for(problem), problem.mandate.others
-        for limit in others:
-            solve = _within(limit, problem, solve)
+        if others:  # a search within another has the last word, so the firmest limits come first
+            for limit in sorted(others, key=lambda limit: (-limit.price, -limit.rank)):
+                solve = _within(limit, problem, solve)
+        if problem.benchmark is not None:
+            solve = _against(problem.risk @ problem.benchmark, solve)
         try:
             answer = _reach_goal(problem, solve)
         except OutOfReach as error:
-            raise _explain(original, error) from None
-        if not others or not (cuts := _cuts(others, (problem.current + answer.trades) / (1.0 - answer.cost))):
+            if problem.goal_price == np.inf or not error.name or error.name != problem.goal.limit:
+                raise _explain(original, error) from None
+            answer = error.nearest
+        if not others or not (cuts := _cuts(problem, (problem.current + answer.trades) / (1.0 - answer.cost))):
             return answer
         problem = replace(problem, mandate=problem.mandate.plus(*cuts))
     raise SolverError(f"{_MOST_CUTS} cuts did not settle the {cuts[0].name}")
+
+
+def _against(pull: np.ndarray, solve: BlendSolver) -> BlendSolver:
+    """The variance against a benchmark is the variance, less a tilt of Σ·benchmark, which is `pull`."""
+    return lambda blend: solve(blend._replace(tilt=_added(blend.tilt, blend.theta * pull)))
 
 
 def _reach_goal(problem: Problem, solve: BlendSolver) -> Answer:
@@ -113,11 +124,21 @@ def _within(limit: limits.Limit, problem: Problem, solve: BlendSolver) -> BlendS
     """A solver that also meets this limit, if a search on its multiplier can."""
     match limit:
         case limits.CostCap():
-            return lambda blend: _capping_cost(limit, problem, solve, blend)
+            search = partial(_capping_cost, limit, problem, solve)
         case limits.TrackingCap():
-            pull = problem.risk @ limit.benchmark
-            return lambda blend: _tracking(limit, pull, problem, solve, blend)
-    return solve
+            search = partial(_tracking, limit, problem.risk @ limit.benchmark, problem, solve)
+        case _:
+            return solve
+
+    def as_near_as_possible(blend: Blend) -> Answer:
+        try:
+            return search(blend)
+        except OutOfReach as error:
+            if error.name != limit.name:
+                raise
+            return error.nearest
+
+    return search if limit.price == np.inf else as_near_as_possible
 
 
 def _capping_cost(cap: limits.CostCap, problem: Problem, solve: BlendSolver, blend: Blend) -> Answer:
@@ -156,15 +177,16 @@ def _added(tilt: np.ndarray, more: np.ndarray) -> np.ndarray:
     return total
 
 
-def _cuts(others: list[limits.Limit], weights: np.ndarray) -> list[limits.Row]:
+def _cuts(problem: Problem, weights: np.ndarray) -> list[limits.Row]:
     """For each cap on the largest positions that `weights` break, a cap on the sum of just those."""
     rows = []
-    for cap in others:
+    for cap in problem.mandate.others:
         if isinstance(cap, limits.LargestCap):
             largest = np.zeros(len(weights))
             largest[np.argsort(weights)[-cap.count :]] = 1.0
-            if largest @ weights > cap.most + 1e-10:
-                rows.append(limits.Row(cap.name, largest, upper=cap.most))
+            made = (row.coefficients for row in problem.mandate.linear if row.name == cap.name and cap.price < np.inf)
+            if largest @ weights > cap.most + 1e-10 and not any(np.array_equal(row, largest) for row in made):
+                rows.append(limits.Row(cap.name, largest, upper=cap.most, price=cap.price))
     return rows
 
 

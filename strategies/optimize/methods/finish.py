@@ -25,10 +25,13 @@ def finish(problem: Problem, positions: np.ndarray, certified: bool, iterations:
 def broken(problem: Problem, answer: Answer) -> list[str]:
     if not abs(problem.positions(answer).sum() + answer.cost - 1) <= BUDGET_TOLERANCE or answer.cost >= 1:
         return ["the budget"]
-    names = [limit.name for limit, slack in scoring.slacks(problem, answer) if slack < -TOLERANCE]
+    names = [
+        limit.name for limit, slack in scoring.slacks(problem, answer) if slack < -TOLERANCE and limit.price == np.inf
+    ]
     if (answer.trades != problem.mandate.box[2, :-1])[~problem.mandate.free].any():
         names.append("the assets that cannot trade")
-    return [*names, problem.goal.limit] if scoring.goal_slack(problem, answer) < -TOLERANCE else names
+    misses_goal = problem.goal_price == np.inf and scoring.goal_slack(problem, answer) < -TOLERANCE
+    return [*names, problem.goal.limit] if misses_goal else names
 
 
 def at_true_cost(problem: Problem, positions: np.ndarray) -> np.ndarray:

@@ -35,7 +35,12 @@ class Choices:
         """How far below and above zero each weight can go."""
         problem = self._model.problem
         box, rows, start = problem.mandate.box, problem.mandate.rows, np.append(problem.current, problem.cash)
-        gross = np.append(np.full(len(problem.current), rows["upper"][rows["gross"] > 0].min(initial=np.inf)), np.inf)
+        gross = np.append(
+            np.full(
+                len(problem.current), rows["upper"][(rows["gross"] > 0) & (rows["price"] == np.inf)].min(initial=np.inf)
+            ),
+            np.inf,
+        )
         low = np.max([np.minimum(box[0], 0), _MOST_BEFORE * np.minimum(start + box[2], 0), -gross], axis=0)
         high = np.min([np.maximum(box[1], 0), _MOST_BEFORE * np.maximum(start + box[3], 0), gross], axis=0)
         high = np.minimum(high, 1 - low.sum())

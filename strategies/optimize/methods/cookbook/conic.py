@@ -10,6 +10,7 @@ from strategies.optimize.methods.conflicts import conflict
 from strategies.optimize.methods.finish import at_true_cost, finish
 from strategies.problem import scoring
 from strategies.problem.errors import SolverError
+from strategies.problem.limits import ELASTIC
 from strategies.problem.problem import Answer, Problem
 
 _TIGHT = 1e-7
@@ -18,7 +19,7 @@ _SIZE_ROUNDS = 30
 
 @dataclass(frozen=True)
 class Conic(Method, name="conic"):
-    handles = BY_SEARCH | CONVEX_COSTS | KINKED_ROWS | SPARSE | {"CVaR", "EVaR"}
+    handles = BY_SEARCH | CONVEX_COSTS | KINKED_ROWS | SPARSE | {"CVaR", "EVaR", ELASTIC}
 
     def start(self) -> Solve:
         return solve_conic

@@ -83,26 +83,30 @@ class ConicModel(Variables):
 
     def _add_rows(self) -> None:
         matrix, rows = self.problem.mandate.matrix[1:], self.problem.mandate.rows[1:]
-        kinked = (rows["turnover"] > 0) | (rows["gross"] > 0)
+        kinked = (rows["turnover"] > 0) | (rows["gross"] > 0) | (rows["price"] < np.inf)
         for scales, unit in ((1, self.after), (0, self.before)):
             if (chosen := (rows["scales"] == scales) & ~kinked).any():
                 self._between(matrix[chosen] @ self.positions, rows["lower"][chosen], rows["upper"][chosen], unit)
         for coefficients, row in zip(matrix[kinked], rows[kinked], strict=True):
+            unit = self.after if row["scales"] else self.before
+            if row["upper"] == np.inf:  # a floor that gives way
+                self.constraints += self.at_most(row["lower"] * unit, coefficients @ self.positions, row["price"])
+                continue
             activity = coefficients @ self.positions + row["turnover"] * cp.sum(self.bought + self.sold)
             if row["gross"]:
                 activity += row["gross"] * cp.norm1(self.weights)
-            self.constraints.append(activity <= row["upper"] * (self.after if row["scales"] else self.before))
+            self.constraints += self.at_most(activity, row["upper"] * unit, row["price"])
 
     def _curved(self, limit: limits.Limit) -> list[Any]:
         """A limit that is neither a bound nor a row."""
         match limit:
             case limits.CostCap():
-                return [self.paid <= limit.most * self.before]
+                return self.at_most(self.paid, limit.most * self.before, limit.price)
             case limits.TrackingCap():
                 active = self.weights - self.after * limit.benchmark
-                return [cp.norm(self.problem.risk.root @ active) <= limit.most * self.after]
+                return self.at_most(cp.norm(self.problem.risk.root @ active), limit.most * self.after, limit.price)
             case limits.LargestCap():
-                return [cp.sum_largest(self.weights, limit.count) <= limit.most * self.after]
+                return self.at_most(cp.sum_largest(self.weights, limit.count), limit.most * self.after, limit.price)
             case limits.HoldingsCap():
                 return [(self.choices.long + self.choices.short).sum() <= limit.count]
             case limits.SmallestPosition():
@@ -114,7 +118,7 @@ class ConicModel(Variables):
     def program(self, *, optimize: bool = True, goal_limit: bool = True) -> Any:
         loss, defining = objective(self) if optimize else (0.0, [])
         own = goal_limits(self) if goal_limit else []
-        return cp.Problem(cp.Minimize(loss), self.constraints + defining + own)
+        return cp.Problem(cp.Minimize(loss + self.breaches if optimize else loss), self.constraints + defining + own)
 
     def solve(self, *, optimize: bool = True, goal_limit: bool = True) -> float:
         """The least loss, which is infinite if the limits conflict."""

@@ -26,16 +26,19 @@ def objective(model: Variables) -> tuple[Any, list[Any]]:
 
 def goal_limits(model: Variables) -> list[Any]:
     """The limit that is part of the goal, if there is one."""
-    match model.problem.goal:
+    problem = model.problem
+    match problem.goal:
         case goals.VolatilityCeiling(target=target):
-            return [cp.norm(model.problem.risk.root @ model.weights) <= target]
+            return model.at_most(
+                cp.norm(problem.risk.root @ problem.at_risk(model.weights)), target, problem.goal_price
+            )
         case goals.LeastRisk(min_return=floor) if floor is not None:
-            return [model.expected_return >= floor * model.before]
+            return model.at_most(floor * model.before, model.expected_return, problem.goal_price)
     return []
 
 
 def _risk(model: Variables) -> tuple[Any, list[Any]]:
-    problem, weights = model.problem, model.weights
+    problem, weights = model.problem, model.problem.at_risk(model.weights)
     match problem.goal.measure:
         case measures.StandardDeviation():
             return problem.horizon**0.5 * cp.norm(problem.risk.root @ weights), []

@@ -4,6 +4,7 @@ Everything is multiplied by `before`, the wealth before trading, and `after` is 
 scaled objective fixes after = 1 (Charnes and Cooper 1962), the nominal one before = 1.
 """
 
+import math
 from typing import Any
 
 import cvxpy as cp
@@ -26,6 +27,15 @@ class Variables:
         self.bought, self.sold = cp.Variable(count, nonneg=True), cp.Variable(count, nonneg=True)
         self.trades = self.weights - self.before * problem.current
         self.constraints = [cp.sum(self.positions) == self.after, self.trades == self.bought - self.sold]
+        self.breaches: Any = 0.0
+        """The price of the limits that are broken."""
         self.spent = self.before - self.after
         self.fees = problem.costs.carry @ cp.neg(self.positions) if problem.costs.carry.any() else 0.0
         self.expected_return = problem.returns @ self.positions - self.fees
+
+    def at_most(self, value: Any, bound: Any, price: float) -> list[Any]:
+        """value ≤ bound as a constraint, or with a finite `price` as a loss."""
+        if price == math.inf:
+            return [value <= bound]
+        self.breaches += price * cp.pos(value - bound)
+        return []

@@ -1,0 +1,109 @@
+"""When limits conflict: trade as far towards them as the limits on trading allow, the most important first.
+
+Limits are taken rank by rank: those that are not soft, then the soft ones from the highest priority down. Each rank
+is given a price on its breaches, far above anything that the goal could gain, and the problem is solved. That finds
+the least sum of breaches, and the best portfolio among those that reach it. A rank that is met in full becomes firm
+for the later ones, and one that is not gets a higher price.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from strategies.optimize.methods.base import Method
+from strategies.optimize.methods.cookbook.mip import MixedInteger
+from strategies.optimize.solver import Solver
+from strategies.problem import goals, scoring
+from strategies.problem.elastic import elastic, towards_integer_rule
+from strategies.problem.errors import InfeasibleError
+from strategies.problem.limits import INTEGER_RULES, Limit, SmallestTrade, TradeBox
+from strategies.problem.problem import Answer, Problem
+
+_PRICE = 1e4  # times the largest slope of the goal
+_NEXT_RANK = 300.0
+
+Found = tuple[Answer, str, str]
+
+
+class Repairing(Solver):
+    """A solver under which soft limits give way. With `repair`, so do the others, except those on trading."""
+
+    def __init__(self, method: str | Method = "auto", repair: bool = False) -> None:
+        super().__init__(method)
+        self._repair = repair
+        self._elastic = Solver(method if isinstance(method, MixedInteger) else "auto")
+
+    def __call__(self, problem: Problem, explain: bool = True) -> Found:
+        if not (self._repair or problem.mandate.has_soft):
+            return super().__call__(problem, explain)
+        try:
+            return super().__call__(problem, explain=False)
+        except InfeasibleError:
+            answer, method, fallback = self._rank_by_rank(problem)
+        return answer._replace(is_repair=True), method, fallback
+
+    def _rank_by_rank(self, problem: Problem) -> Found:
+        limits, price, positions = problem.mandate.limits, _price(problem), _without_a_trade(problem)
+        hard = [limit for limit in limits if limit.rank == math.inf]
+        firm = [limit for limit in hard if not self._repair or _holds_regardless(limit)]
+        ranks = [[limit for limit in hard if limit not in firm]]
+        ranks += [
+            [limit for limit in limits if limit.rank == rank]
+            for rank in sorted({limit.rank for limit in limits} - {math.inf}, reverse=True)
+        ]
+        staged, broken, found = replace(problem, goal_price=price if self._repair else math.inf), list[Limit](), None
+        for rank in ranks:
+            priced = [part for limit in rank for part in elastic(limit, problem, positions, price)]
+            trial, priced = self._attempt(staged, [*firm, *broken], priced, price)
+            if found is not None and scoring.goal_slack(problem, trial[0]) < _least_slack(problem, found[0]):
+                continue  # a search for the goal's own limit cannot outweigh this rank, so the rank gives way whole
+            found, broken = trial, [replace(limit, price=limit.price * _NEXT_RANK) for limit in broken]
+            room = scoring.slacks(replace(problem, mandate=problem.mandate.only(rank)), found[0])
+            if all(slack >= -scoring.TOLERANCE for _, slack in room):
+                firm += rank
+            else:
+                broken += priced
+            staged = replace(staged, goal_price=staged.goal_price * _NEXT_RANK)
+        assert found is not None
+        return found
+
+    def _attempt(
+        self, problem: Problem, settled: list[Limit], priced: list[Limit], price: float
+    ) -> tuple[Found, list[Limit]]:
+        """The answer, and the limits that stood in for this rank. Its integer rules are kept whole if they can be."""
+        try:
+            return self._elastic(replace(problem, mandate=problem.mandate.only([*settled, *priced]))), priced
+        except InfeasibleError:
+            if not any(limit.feature == INTEGER_RULES for limit in priced):
+                raise
+        priced = [
+            part
+            for limit in priced
+            if not isinstance(limit, SmallestTrade)  # a soft one, which is dropped
+            for part in towards_integer_rule(limit, problem, price)
+        ]
+        return self._elastic(replace(problem, mandate=problem.mandate.only([*settled, *priced]))), priced
+
+
+def _holds_regardless(limit: Limit) -> bool:
+    """Not trading meets every limit on trading, so none of them need ever give way."""
+    return limit.on_trading or isinstance(limit, TradeBox | SmallestTrade)
+
+
+def _least_slack(problem: Problem, answer: Answer) -> float:
+    return min(scoring.goal_slack(problem, answer), 0.0) - 10 * scoring.TOLERANCE
+
+
+def _price(problem: Problem) -> float:
+    goal, variance = problem.goal, float(problem.risk.variances().max())
+    aversion = goal.risk_aversion if isinstance(goal, goals.PricedRisk) else 1.0
+    slope = float(np.abs(problem.returns).max()) + aversion * variance
+    return _PRICE * max(problem.horizon * slope if goal.weighs_cost else variance, 1e-3)
+
+
+def _without_a_trade(problem: Problem) -> np.ndarray:
+    """The weights, cash last, after only the trades that are imposed."""
+    imposed = np.where(problem.mandate.free, 0.0, problem.mandate.box[2, :-1])
+    cost = problem.costs(imposed)
+    return np.append(problem.current + imposed, problem.cash - imposed.sum() - cost) / (1 - cost)
