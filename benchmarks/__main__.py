@@ -8,11 +8,11 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 
 
 def main() -> None:
-    from benchmarks import peers, scale, solvers, speed
+    from benchmarks import peers, scale, solvers, speed, tracking
 
     suite = [peers.optimizers, peers.mandate, peers.equal_weight, peers.sweeps]
     suite += [solvers.cost_shapes, solvers.solve_alone, solvers.methods, solvers.interior_point]
-    suite += [speed.known_worlds, speed.multi_period, speed.real_prices, speed.auto_time]
+    suite += [speed.known_worlds, speed.multi_period, speed.real_prices, speed.auto_time, tracking.against_rules]
     suite += [scale.length, scale.width, scale.loading, scale.start_up]
     by_name = {benchmark.__name__: benchmark for benchmark in suite}
     if not set(sys.argv[1:]) <= set(by_name):

@@ -7,6 +7,7 @@ for the later ones, and one that is not gets a higher price.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -44,26 +45,28 @@ class Repairing(Solver):
         return answer._replace(is_repair=True), method, fallback
 
     def _rank_by_rank(self, problem: Problem) -> Found:
-        limits, price, positions = problem.mandate.limits, _price(problem), _without_a_trade(problem)
-        hard = [limit for limit in limits if limit.rank == math.inf]
-        firm = [limit for limit in hard if not self._repair or _holds_regardless(limit)]
-        ranks = [[limit for limit in hard if limit not in firm]]
-        ranks += [
-            [limit for limit in limits if limit.rank == rank]
-            for rank in sorted({limit.rank for limit in limits} - {math.inf}, reverse=True)
-        ]
-        staged, broken, found = replace(problem, goal_price=price if self._repair else math.inf), list[Limit](), None
+        price, positions = _price(problem), _without_a_trade(problem)
+        firm, ranks = _ranked(problem.mandate.limits, self._repair)
+        staged, broken = replace(problem, goal_price=price if self._repair else math.inf), list[Limit]()
+        found: Found | None = None
+        if self._repair and (problem.goal.limit or any(map(_is_curved, ranks[0]))):
+            # Bounds and rows go first. Else a fund in cash would meet a limit on risk by staying there.
+            plain = [limit for limit in ranks[0] if not _is_curved(limit)]
+            priced = [part for limit in plain for part in elastic(limit, problem, positions, price)]
+            trial, _ = self._attempt(replace(problem, goal=goals.RiskAndCost(1.0)), firm, priced, price)
+            if _meets(plain, problem, trial[0]):
+                firm, ranks[0] = firm + plain, [limit for limit in ranks[0] if _is_curved(limit)]
         for rank in ranks:
             priced = [part for limit in rank for part in elastic(limit, problem, positions, price)]
             trial, priced = self._attempt(staged, [*firm, *broken], priced, price)
             if found is not None and scoring.goal_slack(problem, trial[0]) < _least_slack(problem, found[0]):
                 continue  # a search for the goal's own limit cannot outweigh this rank, so the rank gives way whole
-            found, broken = trial, [replace(limit, price=limit.price * _NEXT_RANK) for limit in broken]
-            room = scoring.slacks(replace(problem, mandate=problem.mandate.only(rank)), found[0])
-            if all(slack >= -scoring.TOLERANCE for _, slack in room):
+            if _meets(rank, problem, trial[0]):
                 firm += rank
             else:
                 broken += priced
+            # The small prices that only break ties stay below the next rank's.
+            found, broken = trial, [_dearer(limit) if limit.price >= price else limit for limit in broken]
             staged = replace(staged, goal_price=staged.goal_price * _NEXT_RANK)
         assert found is not None
         return found
@@ -84,6 +87,28 @@ class Repairing(Solver):
             for part in towards_integer_rule(limit, problem, price)
         ]
         return self._elastic(replace(problem, mandate=problem.mandate.only([*settled, *priced]))), priced
+
+
+def _ranked(limits: Sequence[Limit], repair: bool) -> tuple[list[Limit], list[list[Limit]]]:
+    """The limits that never give way, and the others by rank, the most important first."""
+    hard = [limit for limit in limits if limit.rank == math.inf]
+    firm = [limit for limit in hard if not repair or _holds_regardless(limit)]
+    soft = sorted({limit.rank for limit in limits} - {math.inf}, reverse=True)
+    rest = [limit for limit in hard if limit not in firm]
+    return firm, [rest, *([limit for limit in limits if limit.rank == rank] for rank in soft)]
+
+
+def _is_curved(limit: Limit) -> bool:
+    return limit.feature not in ("", INTEGER_RULES)
+
+
+def _meets(limits: list[Limit], problem: Problem, answer: Answer) -> bool:
+    room = scoring.slacks(replace(problem, mandate=problem.mandate.only(limits)), answer)
+    return all(slack >= -scoring.TOLERANCE for _, slack in room)
+
+
+def _dearer(limit: Limit) -> Limit:
+    return replace(limit, price=limit.price * _NEXT_RANK)
 
 
 def _holds_regardless(limit: Limit) -> bool:

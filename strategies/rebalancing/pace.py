@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from backtester.engine.context import Context
+from strategies.problem.covariance import Covariance
 from strategies.problem.errors import InfeasibleError, SolverError
 from strategies.rebalancing.desk import Desk, Outlook
 from strategies.rebalancing.following import drifted
@@ -16,6 +17,7 @@ from strategies.rebalancing.formula import LONGEST, Guess, first_guess
 from strategies.rebalancing.shadows import APART, Score, Search, Shadow
 
 _GUESS_LASTS = 0.5  # years at most; the formula's inputs move slowly once a few changes have been seen
+_GUESS_LASTS_WITHOUT_FORECASTS = 1 / 52  # then it follows the risk estimate closely
 
 
 class Pace:
@@ -64,7 +66,7 @@ class AutoPace(Pace):
         self._guess, self._next_guess, self._bars = Guess(1.0), 0.0, 1.0
         self._mu = np.zeros(0)
         self._target: tuple[pd.Timestamp, int, np.ndarray] | None = None
-        self._moved = self._watched = 0.0
+        self._moved = self._watched = self._mix_drift = 0.0
         self._last = (0, 0, self._guess, 1.0)  # of the last paper rebalance: bar, bars of history, guess, horizon
         self._lead = (0.0, 0.0)  # of the faster paper portfolio then: in objective a year, and in position
 
@@ -74,29 +76,33 @@ class AutoPace(Pace):
         if self._earns:
             self._forecaster.measure(outlook.window, outlook.ready, outlook.mandate.cash_is_fixed, spacing)
         if outlook.benchmark is not None:
-            self._follow(context, outlook.benchmark)
+            self._follow(context, outlook.benchmark, outlook.risk)
         if context.bar >= self._next_guess:
             self._guess = self._formula(context, outlook, period)
-            self._next_guess = context.bar + min(
-                _GUESS_LASTS * context.bars_per_year, (context.bar - self._first_bar) / 2
-            )
+            lasts = _GUESS_LASTS if self._earns else _GUESS_LASTS_WITHOUT_FORECASTS
+            self._next_guess = context.bar + min(lasts * context.bars_per_year, (context.bar - self._first_bar) / 2)
         self.horizon = max(min(self._search.horizon(self._guess), LONGEST), period)
         if not self._earns:
             return outlook.mu, {"horizon": self.horizon, "forecast_scale": 1.0}
         self._mu, figures = self._discounted(spacing, context.bars_per_year)
         return self._mu, figures
 
-    def _follow(self, context: Context, target: np.ndarray) -> None:
-        """Measure how far the target moves from a portfolio that held it. A fixed mix does; an index hardly."""
+    def _follow(self, context: Context, target: np.ndarray, risk: Covariance) -> None:
+        """Measure how far the target moves from a portfolio that held it. A fixed mix does; an index hardly.
+
+        It is measured against what Σ predicts for a fixed mix, so that it rises and falls with today's risk.
+        """
+        pull = risk @ target
+        self._mix_drift = float(target**2 @ (risk.variances() - 2 * pull + target @ pull)) + 1e-12
         if self._target is not None and target.any():
             date, bar, before = self._target
             apart = target - drifted(before, context.growth_since(date))
             self._moved += float(apart @ apart) / np.count_nonzero(target)
-            self._watched += (context.bar - bar) / context.bars_per_year
+            self._watched += self._mix_drift * (context.bar - bar) / context.bars_per_year
         self._target = context.date, context.bar, target
 
     def _drift(self) -> float | None:
-        return self._moved / self._watched if self._watched else None
+        return self._mix_drift * self._moved / self._watched if self._watched else None
 
     def _formula(self, context: Context, outlook: Outlook, period: float) -> Guess:
         def change(span: float) -> float:

@@ -147,7 +147,7 @@ def _capping_cost(cap: limits.CostCap, problem: Problem, solve: BlendSolver, ble
     return tighten(
         lambda extra: solve(blend._replace(charge=blend.charge + extra)),
         lambda answer, _: answer.cost - cap.most,
-        blend.gamma + blend.theta * float(problem.risk.variances().mean()) + 1e-6,
+        blend.gamma + blend.theta * float(problem.risk.variances().mean()) + 1e-6 + _dearest(problem),
         cap.name,
         lambda answer: f"the least cost is {answer.cost:.3%}",
     )
@@ -164,10 +164,16 @@ def _tracking(cap: limits.TrackingCap, pull: np.ndarray, problem: Problem, solve
     return tighten(
         lambda extra: solve(blend._replace(theta=blend.theta + extra, tilt=_added(blend.tilt, extra * pull))),
         lambda answer, _: error(answer) - cap.most,
-        blend.theta + 10 * blend.gamma + 1e-6,
+        blend.theta + 10 * blend.gamma + 1e-6 + _dearest(problem),
         cap.name,
         lambda answer: f"the least tracking error is {error(answer):.2%}",
     )
+
+
+def _dearest(problem: Problem) -> float:
+    """The highest price on a row that gives way. A multiplier must be of that size to outweigh it."""
+    prices = problem.mandate.rows["price"]
+    return float(prices[prices < np.inf].max(initial=0.0))
 
 
 def _added(tilt: np.ndarray, more: np.ndarray) -> np.ndarray:

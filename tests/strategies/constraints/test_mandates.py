@@ -121,7 +121,7 @@ def test_a_static_conflict_fails_before_the_run(sample, rules):
 
 
 def test_a_conflict_in_mid_run_is_held_or_raised(sample):
-    result = run(sample, st.TargetVolatility(0.15))
+    result = run(sample, st.TargetVolatility(0.15, on_infeasible="hold"))
     held = result.notices.query("kind == 'rebalance held'")
     assert held["date"].iloc[0].year == 2008 and "volatility target of 15%" in held["message"].iloc[0]
     assert not result.trades["date"].isin(held["date"]).any()

@@ -34,8 +34,9 @@ class Variables:
         self.expected_return = problem.returns @ self.positions - self.fees
 
     def at_most(self, value: Any, bound: Any, price: float) -> list[Any]:
-        """value ≤ bound as a constraint, or with a finite `price` as a loss."""
+        """value ≤ bound as a constraint, which a finite `price` lets be broken."""
         if price == math.inf:
             return [value <= bound]
-        self.breaches += price * cp.pos(value - bound)
-        return []
+        excess = cp.Variable(nonneg=True)
+        self.breaches += price * excess
+        return [value <= bound + excess]
