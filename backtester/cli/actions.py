@@ -20,7 +20,9 @@ from backtester.results.storage import REPORT, StoredFolder, attach, check_desti
 from backtester.sweeps.comparison import Comparison
 from backtester.sweeps.sweep import sweep
 from backtester.trading import trade_list
+from reports.run.breaches import breach_sentences
 from reports.run.forecasts import forecast_warnings
+from reports.run.target import labelled_figures, target_sentences
 from reports.sweep.findings import findings
 from reports.sweep.standings import CHOICE_COLUMNS, SCENARIO_COLUMNS, choice_rows, scenario_rows, standings, used
 from reports.writing import render, write_report
@@ -34,7 +36,18 @@ _DEMO = {
     "rebalance": ["daily", "weekly", "monthly", "quarterly", "yearly"],
     "cost": ["linear:10bp", "linear:50bp", "quadratic:10bp,1%"],
 }
-_SHOWN = ("choice", "verdict", "cagr", "days", "volatility", "sharpe", "turnover", "cost_drag", "baseline")
+_SHOWN = (
+    "choice",
+    "verdict",
+    "cagr",
+    "days",
+    "volatility",
+    "sharpe",
+    "turnover",
+    "cost_drag",
+    "common_tracking_error",
+    "baseline",
+)
 _ORDERS = {
     "trade_shares": ("Shares", "{:+,.0f}".format),
     "price": ("Price", formats.decimal),
@@ -58,10 +71,8 @@ def run_one(prices: str | None, out: Path, options: Mapping[str, Any]) -> None:
     result.save(out, attachments={REPORT: render(result, setup.study.title)})
     summary = result.summary()
     print(result.description, end="\n\n")
-    show_facts(
-        {label: f"{write(summary[name]):>14}" for name, (label, write) in formats.METRICS.items() if name in summary}
-    )
-    for sentence in forecast_warnings(result, summary):
+    show_facts({label: f"{text:>14}" for label, text in labelled_figures(result, summary)})
+    for sentence in (*target_sentences(summary), *breach_sentences(result), *forecast_warnings(result, summary)):
         print("\n" + textwrap.fill(sentence, 100))
     show_warnings(result.warnings)
     print(f"\nReport: {out.resolve() / REPORT}")

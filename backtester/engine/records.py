@@ -9,13 +9,17 @@ from backtester.components import describe
 from backtester.engine.benchmark import align_benchmark
 from backtester.engine.books.ledger import ASSET_COLUMNS, BAR_COLUMNS, Ledger
 from backtester.engine.settings import Settings
-from backtester.engine.strategy import Strategy
+from backtester.engine.strategy import Exposures, Strategy
 from backtester.errors import ConfigError
+from backtester.results.attribution import target_returns
+from backtester.results.breakdown import Breakdown, group_of_each
 from backtester.results.result import Result, breach_table
 from backtester.results.skill import Review
 
 
-def build_result(ledger: Ledger, strategy: Strategy, settings: Settings, review: Review | None) -> Result:
+def build_result(
+    ledger: Ledger, strategy: Strategy, settings: Settings, review: Review | None, exposures: Exposures | None = None
+) -> Result:
     tape = ledger.tape
     dates = tape.dates[ledger.first : ledger.first + len(ledger.rows)]
     table = _bars(ledger, dates)
@@ -29,6 +33,11 @@ def build_result(ledger: Ledger, strategy: Strategy, settings: Settings, review:
     notices = pd.DataFrame(ledger.notices, columns=["date", "kind", "asset", "message"])
     notices = notices.astype({"kind": str, "asset": str, "message": str})
     notices["date"] = tape.dates[notices["date"].to_numpy(dtype=int)]
+    breakdown = None if exposures is None else _breakdown(ledger, dates, held, exposures)
+    if breakdown is not None and breakdown.target is not None and breakdown.returns is not None:
+        table["target_return"] = target_returns(
+            breakdown.target.to_numpy(), breakdown.returns.to_numpy(), table["cash_return"].to_numpy()
+        )
     return Result(
         ledger=table,
         weights=pd.DataFrame(held, index=dates, columns=list(assets), copy=False),
@@ -41,7 +50,35 @@ def build_result(ledger: Ledger, strategy: Strategy, settings: Settings, review:
         review=review,
         breaches=breach_table(tape.dates[[bar for bar, *_ in ledger.breaches]], [row[1:] for row in ledger.breaches]),
         benchmark_levels=levels,
+        breakdown=breakdown,
     )
+
+
+def _breakdown(ledger: Ledger, dates: pd.DatetimeIndex, held: np.ndarray, exposures: Exposures) -> Breakdown:
+    tape, target = ledger.tape, exposures.benchmark
+    last = max(len(held) - 1 - int(np.isnan(held[-1]).any()), 0)  # a fund with no wealth left has no weights
+    weights, assets = np.nan_to_num(held[last]), pd.Index(tape.assets, name="asset")
+    risk: dict[str, Any] = {"weight": weights, "risk": _contributions(weights, exposures)}
+    if target is not None:
+        active = weights - target[last]
+        risk |= {
+            "target_weight": target[last],
+            "active_weight": active,
+            "active_risk": _contributions(active, exposures),
+        }
+    if exposures.groups is not None:
+        risk["group"] = group_of_each(assets, exposures.groups)
+    if target is None:
+        return Breakdown(pd.DataFrame(risk, assets))
+    returns = np.nan_to_num(tape.returns[ledger.first : ledger.first + len(dates)])
+    frames = (pd.DataFrame(part, dates, list(assets), copy=False) for part in (target, returns))
+    return Breakdown(pd.DataFrame(risk, assets), *frames)
+
+
+def _contributions(weights: np.ndarray, exposures: Exposures) -> np.ndarray:
+    """Euler's: each weight times the slope of the volatility in it, so that they sum to the volatility."""
+    parts = weights * exposures.covariance_times(weights)
+    return parts / np.sqrt(parts.sum()) if parts.sum() > 0 else np.zeros(len(parts))
 
 
 def _bars(ledger: Ledger, dates: pd.DatetimeIndex) -> pd.DataFrame:

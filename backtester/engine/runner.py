@@ -97,7 +97,10 @@ def simulate(
     events: Iterable[Event] = (),
     subscribers: Subscribers | None = None,
     progress: bool = False,
+    *,
+    whole: bool = True,
 ) -> Result:
+    """A run that is not `whole` keeps nothing for attribution or for the breakdown of its risk."""
     first, last = window(data, strategy, settings)
     tape = Tape(data, settings)
     if np.isnan(tape.cash_rates[first]):
@@ -111,7 +114,8 @@ def simulate(
     _note_slow_assets(loop.ledger)
     stop = loop.ledger.bar + 1
     review = loop.decide.review(tape.dates[:stop], tape.returns[:stop], tape.bars_per_year)
-    return build_result(loop.ledger, strategy, settings, review)
+    exposures = loop.decide.exposures(tape.dates[:stop], tape.returns[:stop], first) if whole else None
+    return build_result(loop.ledger, strategy, settings, review, exposures)
 
 
 def _within_run(loop: EventLoop, events: list[Event], flows: int) -> Iterator[Event]:

@@ -113,6 +113,10 @@ class Strategy(Component):
         """The first position in `dates` at which inputs other than prices, seen `lag` bars late, allow a decision."""
         return 0
 
+    def mix(self, assets: tuple[str, ...]) -> np.ndarray | None:
+        """The fixed weights over `assets` that it goes back to, if any. A sweep measures tracking error to them."""
+        return None
+
     def cost_blind(self) -> "Strategy | None":
         """The same strategy with costs left out of its decisions, or None if it ignores them already."""
         return None

@@ -7,6 +7,7 @@ from backtester.results.skill import Review, risk_bias
 from datafeeds.dates import DAYS_PER_YEAR, infer_bars_per_year
 
 TAIL = 0.05
+_LEAST_TRACKING = 1e-5
 _NOISE = 1e-13  # a deviation of returns below this is rounding, not risk
 
 
@@ -128,6 +129,26 @@ def beside_benchmark(
     return table, infer_bars_per_year(table.index) if len(table) > 1 else np.nan
 
 
+def active_risk(returns: pd.Series, target: np.ndarray, bars_per_year: float) -> float:
+    """The tracking error of one of the ledger's columns of returns against the `target`'s on the same bars."""
+    return deviation(periods(returns).to_numpy() - target[1:]) * bars_per_year**0.5
+
+
+def _against_target(ledger: pd.DataFrame, rebalances: pd.DataFrame, bars: float) -> dict[str, float]:
+    target = ledger["target_return"]
+    figures = {
+        "target_cagr": cagr(target),
+        "active_return": cagr(ledger["return"]) - cagr(target),
+        "active_risk": active_risk(ledger["return"], target.to_numpy(), bars),
+    }
+    if "predicted_tracking_error" in rebalances:
+        predicted = rebalances["predicted_tracking_error"]
+        # A fund that trades right onto its target predicts none, and a ratio to the solver's rounding says nothing.
+        is_some = predicted.max() > _LEAST_TRACKING
+        figures["active_risk_bias"] = risk_bias(predicted, ledger["gross_return"] - target, bars) if is_some else np.nan
+    return figures
+
+
 def count_rebalances(orders: pd.DataFrame) -> int:
     """The strategy's orders, each counted once however many days it took."""
     counted = orders["reason"] != "funding"
@@ -165,4 +186,4 @@ def summarize(
         figures["forecast_halflife"] = review.figures.get("halflife", np.nan)
     if "predicted_volatility" in rebalances and rebalances["predicted_volatility"].dtype.kind == "f":
         figures["risk_bias"] = risk_bias(rebalances["predicted_volatility"], ledger["gross_return"], bars)
-    return figures
+    return figures | (_against_target(ledger, rebalances, bars) if "target_return" in ledger else {})

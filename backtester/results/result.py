@@ -5,17 +5,22 @@ from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from backtester.components import describe
+from backtester.errors import ConfigError
 from backtester.formats import Summary, csv_bytes, day
 from backtester.results import metrics
+from backtester.results.attribution import brinson_fachler
+from backtester.results.breakdown import FILES as BREAKDOWN_FILES
+from backtester.results.breakdown import Breakdown
 from backtester.results.skill import Review
 from backtester.results.storage import StoredFolder, parquet_bytes, write_folder
 
 _TABLES = ("ledger", "weights", "trades", "rebalances", "assets", "notices")
 _FORECASTS, _BENCHMARK, _BREACHES = "forecast_periods.parquet", "benchmark_levels.parquet", "breaches.parquet"
-FILES = [*(f"{name}.parquet" for name in _TABLES), _FORECASTS, _BENCHMARK, _BREACHES, "summary.csv"]
+FILES = [*(f"{name}.parquet" for name in _TABLES), _FORECASTS, _BENCHMARK, _BREACHES, *BREAKDOWN_FILES, "summary.csv"]
 
 
 def breach_table(dates: Sequence[pd.Timestamp] = (), rows: Sequence[tuple[str, float, float]] = ()) -> pd.DataFrame:
@@ -24,6 +29,10 @@ def breach_table(dates: Sequence[pd.Timestamp] = (), rows: Sequence[tuple[str, f
     )
     table.insert(0, "date", pd.DatetimeIndex(dates).as_unit("us"))
     return table
+
+
+def _values(weights: pd.DataFrame, ledger: pd.DataFrame) -> np.ndarray:
+    return weights.to_numpy() * ledger["wealth"].to_numpy()[:, None]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +52,7 @@ class Result:
         benchmark_levels: where the benchmark or the fund is priced less often than there are bars, the benchmark's
             levels when both are.
         breaches: a row for each limit that is broken after a rebalance: its `date`, `limit`, `value` and `bound`.
+        breakdown: what an optimizer's run keeps for `risk`, `active_weights` and `attribution`.
     """
 
     ledger: pd.DataFrame
@@ -56,6 +66,7 @@ class Result:
     review: Review | None = None
     benchmark_levels: pd.Series | None = None
     breaches: pd.DataFrame = field(default_factory=breach_table)
+    breakdown: Breakdown | None = None
 
     @property
     def bars_per_year(self) -> float:
@@ -92,6 +103,48 @@ class Result:
             metrics.summarize(self.ledger, self.rebalances, self.bars_per_year, self.review, self.benchmark_levels)
         )
 
+    @property
+    def active_weights(self) -> pd.DataFrame:
+        """The fund's weights less those of the target that it followed, at each close."""
+        return self.weights - self._followed()[1]
+
+    def attribution(self, groups: Mapping[str, str] | pd.Series | None = None) -> pd.DataFrame:
+        """The fund's total return less its target's, by group (Brinson–Fachler), with rows for cash and costs.
+
+        The columns are the mean `weight` and `target_weight`, then `allocation`, `selection`, `interaction` and their
+        `total`, as fractions over the whole run. The column `total` sums to the difference in return.
+
+        Args:
+            groups: each asset's group, with "*" for all others. By default those of the strategy's `GroupLimits`,
+                and without any, each asset is a group.
+        """
+        kept, target, returns = self._followed()
+        fund, followed, earned = (table.to_numpy() for table in (self.weights, target, returns))
+        return brinson_fachler(self.ledger, fund, followed, earned, kept.groups(groups))
+
+    def risk(self, groups: Mapping[str, str] | pd.Series | None = None) -> pd.DataFrame:
+        """Each asset's `weight` at the last close, and its Euler contribution to the annual volatility, `risk`.
+
+        With a target there are also `target_weight`, `active_weight` and `active_risk`, which sums to the predicted
+        tracking error. The covariance is that of the last rebalance.
+
+        Args:
+            groups: each asset's group, with "*" for all others, to get a row a group instead.
+        """
+        if self.breakdown is None:
+            raise ConfigError("This result holds no risk model. Only the run of an optimizing strategy keeps one.")
+        table = self.breakdown.risk.drop(columns="group", errors="ignore")
+        return table if groups is None else table.groupby(self.breakdown.groups(groups).rename("group")).sum()
+
+    def _followed(self) -> tuple[Breakdown, pd.DataFrame, pd.DataFrame]:
+        kept = self.breakdown
+        if kept is None or kept.target is None or kept.returns is None:
+            raise ConfigError(
+                "This result holds no target weights to compare with. Run Track(weights), or give an optimizer "
+                "benchmark=weights. The levels of an index are not enough."
+            )
+        return kept, kept.target, kept.returns
+
     def save(self, folder: str | PathLike[str], *, attachments: Mapping[str, bytes] | None = None) -> None:
         """Write the result to `folder`, all or nothing. `attachments` are further files, by name, to keep with it."""
         labels = {name: self.config["labels"][name] for name in ("strategy", "costs", "rebalance")}
@@ -105,6 +158,8 @@ class Result:
             files[_BENCHMARK] = parquet_bytes(self.benchmark_levels.to_frame())
         if len(self.breaches):
             files[_BREACHES] = parquet_bytes(self.breaches)
+        if self.breakdown is not None:
+            files |= self.breakdown.files(_values(self.weights, self.ledger))
         write_folder(folder, "run", content, files)
 
     @classmethod
@@ -119,7 +174,16 @@ class Result:
         levels = stored.table(_BENCHMARK)["level"] if _BENCHMARK in stored.files else None
         breaches = stored.table(_BREACHES) if _BREACHES in stored.files else breach_table()
         config, ruined = stored.content["config"], stored.content["ruined"]
-        return cls(**tables, config=config, ruined=ruined, review=review, benchmark_levels=levels, breaches=breaches)
+        kept = Breakdown.stored(stored, _values(tables["weights"], tables["ledger"]))
+        return cls(
+            **tables,
+            config=config,
+            ruined=ruined,
+            review=review,
+            benchmark_levels=levels,
+            breaches=breaches,
+            breakdown=kept,
+        )
 
     def __repr__(self) -> str:
         return f"Result({self.description})"

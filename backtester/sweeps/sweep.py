@@ -19,6 +19,7 @@ from backtester.sweeps.grid import grid_rows, strategy_axis, with_companions
 from backtester.sweeps.offsets import affordable_offsets
 from backtester.sweeps.running.batches import Batches
 from backtester.sweeps.table import Tabulation
+from backtester.sweeps.tracking import common_tracking_errors
 from datafeeds import MarketData
 
 
@@ -109,6 +110,8 @@ def sweep(
         raise ConfigError(f"Every run failed. The first, {next(iter(found))}: {next(iter(found.values()))}")
     tabulation = Tabulation(rows, outcomes)
     table, problems = tabulation.finish(batches.run(tabulation.further_jobs()))
+    if tracking := common_tracking_errors(market, rows, results):
+        table["common_tracking_error"] = pd.Series(tracking)
     config = {
         "keys": {name: rows[name].job.key for name in results},
         "runs": {

@@ -25,16 +25,18 @@ def forecast_section(result: Result, summary: pd.Series, points: int) -> Section
     review = _scored(result)
     sentences = [] if review is None else [skill_sentence(review), *_decay_sentence(result, review)]
     sentences += _risk_sentence(summary) + _horizon_sentence(result) + over_trading(result, summary)
+    has_forecast = result.config["strategy"]["type"] != "track"
+    title = "Is the forecast any good?" if has_forecast else "Risk model and trading speed"
     if not sentences:
-        return Section("Is the forecast any good?", [])
+        return Section(title, [])
     blocks: list[Block | None] = [
         Bullets("What the evidence says", sentences),
-        facts_table("Forecast figures", _facts(review, summary)),
+        facts_table("Forecast figures", _facts(review, summary)) if has_forecast else None,
         _correlation_chart(review),
         _risk_chart(result, points),
         *_speed_charts(result, points),
     ]
-    return Section("Is the forecast any good?", blocks)
+    return Section(title, blocks)
 
 
 def _scored(result: Result) -> Review | None:

@@ -10,11 +10,14 @@ from backtester.results import metrics
 from backtester.results.result import Result
 from reports import plotting as plot
 from reports.page import Block, Cell, Chart, Section, Table, cell, facts_table, frame_table, shade
+from reports.run.target import follows_target, risk_tables
 
 
 def _series(result: Result) -> dict[str, pd.Series]:
     ledger = result.ledger
     found = {"Net of costs": ledger["return"], "Before costs": ledger["gross_return"]}
+    if follows_target(result):
+        return found | {"Target": ledger["target_return"]}
     return found | ({benchmark_name(result): ledger["benchmark_return"]} if "benchmark_return" in ledger else {})
 
 
@@ -53,7 +56,8 @@ def growth_section(result: Result, points: int) -> Section:
 def _figures_table(result: Result, returns: dict[str, pd.Series]) -> Table:
     cash = metrics.cash_returns(result.ledger)
     found = [metrics.performance(series, cash, result.bars_per_year) for series in returns.values()]
-    if result.benchmark_levels is not None and len(result.benchmark_levels) > 1:
+    other = "Target" if "Target" in returns else "Benchmark"
+    if other == "Benchmark" and result.benchmark_levels is not None and len(result.benchmark_levels) > 1:
         table, per_year = metrics.beside_benchmark(result.ledger, result.benchmark_levels, result.bars_per_year)
         found[-1] = metrics.performance(table["benchmark_return"], metrics.cash_returns(table), per_year)
         found[-1] |= {"var_95": np.nan, "cvar_95": np.nan}  # they are of one bar
@@ -61,7 +65,7 @@ def _figures_table(result: Result, returns: dict[str, pd.Series]) -> Table:
     rows = [
         [Cell(label), *(cell(figures[name], write) for figures in found)] for name, (label, write) in labels.items()
     ]
-    return Table("Figures", ["", *["Net", "Before costs", "Benchmark"][: len(found)]], rows)
+    return Table("Figures", ["", *["Net", "Before costs", other][: len(found)]], rows)
 
 
 def returns_section(result: Result) -> Section:
@@ -116,6 +120,7 @@ def risk_section(result: Result, summary: pd.Series, points: int) -> Section:
     if names:
         marks = result.benchmark_levels
         note = "" if marks is None else f"Compared on the {len(marks):,} dates on which both were priced."
+        note += " This index is not the target." * ("target_return" in result.ledger)
         facts = [(formats.METRICS[name][0], formats.METRICS[name][1](summary[name])) for name in names]
-        blocks.append(facts_table(f"Against {result.config['labels']['benchmark']}", facts, note=note))
-    return Section("Risk", blocks)
+        blocks.append(facts_table(f"Against {result.config['labels']['benchmark']}", facts, note=note.strip()))
+    return Section("Risk", [*blocks, *risk_tables(result)])

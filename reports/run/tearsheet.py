@@ -10,8 +10,10 @@ from backtester.results import metrics
 from backtester.results.result import Result
 from reports.page import Bullets, Page, Section, facts_table
 from reports.run.activity import holdings_section, optimizer_section, trading_section
+from reports.run.breaches import breach_section, breach_sentences
 from reports.run.forecasts import forecast_section, forecast_warnings
 from reports.run.performance import growth_section, returns_section, risk_section
+from reports.run.target import follows_target, target_section, target_sentences
 
 CONVENTIONS = (
     "Trades fill at the close. Their cost is paid out of wealth at once: weights, cash and cost sum to 1.",
@@ -28,6 +30,8 @@ def run_page(result: Result, title: str | None, points: int = 2400) -> Page:
     summary, labels = result.summary(), result.config["labels"]
     sections = [
         growth_section(result, points),
+        target_section(result, summary, points),
+        breach_section(result),
         returns_section(result),
         risk_section(result, summary, points),
         forecast_section(result, summary, points),
@@ -47,7 +51,12 @@ def run_page(result: Result, title: str | None, points: int = 2400) -> Page:
         f"{name} · {labels['costs']} · {labels['rebalance']} · {formats.day(dates[0])} to {formats.day(dates[-1])}"
     )
     return Page(
-        title or f"{name} backtest", subtitle, _lead(result, summary), sections, tiles(summary), result.warnings
+        title or f"{name} backtest",
+        subtitle,
+        _lead(result, summary),
+        sections,
+        tiles(summary, relative=follows_target(result)),
+        result.warnings,
     )
 
 
@@ -55,11 +64,16 @@ def strategy_name(result: Result) -> str:
     return result.config["labels"]["strategy"].partition("(")[0]
 
 
-def tiles(figures: pd.Series) -> list[tuple[str, str, str]]:
+def tiles(figures: pd.Series, *, relative: bool = False) -> list[tuple[str, str, str]]:
+    """With `relative`, the figures against the target take the place of volatility and the Sharpe ratio."""
+    middle = (
+        {"active_return": "over the target, net", "active_risk": "realized, a year"}
+        if relative
+        else {"volatility": "a year", "sharpe": "net of costs"}
+    )
     remarks = {
         "cagr": f"{formats.percent(figures['gross_cagr'])} before costs",
-        "volatility": "a year",
-        "sharpe": "net of costs",
+        **middle,
         "max_drawdown": "peak to trough",
         "turnover": "one-way",
         "cost_drag": f"{formats.whole(figures['total_cost'])} paid",
@@ -76,10 +90,17 @@ def _lead(result: Result, summary: pd.Series) -> list[str]:
         f"{start}{added} became {formats.whole(summary['final_wealth'])} after costs: "
         f"{formats.percent(summary['cagr'])} a year"
     )
-    if "benchmark_cagr" in summary:
+    if "benchmark_cagr" in summary and not follows_target(result):
         sentence += f", against {formats.percent(summary['benchmark_cagr'])} for {result.config['labels']['benchmark']}"
     ruin = f"The fund was ruined on {formats.day(result.ledger.index[-1])}, and the run stopped there."
-    return [*[ruin] * result.ruined, sentence + ".", *held_rebalances(result), *forecast_warnings(result, summary)]
+    return [
+        *[ruin] * result.ruined,
+        sentence + ".",
+        *target_sentences(summary),
+        *breach_sentences(result),
+        *held_rebalances(result),
+        *forecast_warnings(result, summary),
+    ]
 
 
 def held_rebalances(result: Result) -> list[str]:

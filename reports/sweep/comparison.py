@@ -14,7 +14,15 @@ from reports.page import Bullets, Page, Section, Table, facts_table, frame_table
 from reports.run.tearsheet import CONVENTIONS, run_page, shared_facts, strategy_name, tiles
 from reports.sweep import grid_charts
 from reports.sweep.findings import findings
-from reports.sweep.standings import break_even, choices_table, foremost, points, scenario_table, standings
+from reports.sweep.standings import (
+    break_even,
+    choices_table,
+    foremost,
+    points,
+    scenario_table,
+    standings,
+    tracking_note,
+)
 
 _MOST_LINKED = 150
 _COLUMNS = {
@@ -23,6 +31,7 @@ _COLUMNS = {
     "gross_cagr": ("Before costs", formats.percent),
     "cost_drag": ("Cost drag", formats.percent),
     "turnover": ("Turnover", formats.whole_percent),
+    "common_tracking_error": ("Tracking error", formats.percent),
     "volatility": ("Volatility", formats.rough_percent),
     "max_drawdown": ("Worst drawdown", formats.rough_percent),
     "blind_edge": ("Over cost-blind", points),
@@ -67,6 +76,7 @@ def _runs_table(ranked: pd.DataFrame, anchors: dict[str, str]) -> Table:
     note += f" Only {_MOST_LINKED} have a report here, the best of each scenario." * (
         len(anchors) == _MOST_LINKED < len(ranked)
     )
+    note += tracking_note(ranked)
     table = frame_table(
         "All runs, each on its scheduled day", ranked, "Run", _COLUMNS, "sortable", note=note, wide=True
     )

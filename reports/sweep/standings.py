@@ -41,6 +41,7 @@ _SHARED: Columns = {
 CHOICE_COLUMNS: Columns = {
     "verdict": ("Verdict", _text),
     **_SHARED,
+    "common_tracking_error": ("Tracking error", formats.percent),
     "volatility": ("Volatility", formats.rough_percent),
     "behind": ("Sharpe less the leader's", _text),
 }
@@ -94,6 +95,7 @@ def choice_rows(ranked: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({name: ranked[f"mean_{name}"] for name in FIGURES}).assign(
         verdict=verdict.where(ranked["place"].any() & (ranked["error"] == "")).mask(ranked["error"] != "", trouble),
         days=_spans(ranked, "luck_cagr", formats.percent),
+        common_tracking_error=ranked.get("common_tracking_error", np.nan),
         behind=_intervals(ranked[~ranked["leads"]], "leader_sharpe_gap", formats.signed_decimal),
     )
 
@@ -118,6 +120,11 @@ def _basis(rows: pd.DataFrame) -> str:
     return "Figures are means over the days of the period that were tried. " * bool((rows["offsets"] > 1).any())
 
 
+def tracking_note(ranked: pd.DataFrame) -> str:
+    note = " Tracking error is against the weights that all runs follow, on the scheduled day."
+    return note * ("common_tracking_error" in ranked)
+
+
 def scenario_table(verdicts: pd.DataFrame, anchors: Mapping[str, str]) -> Table | None:
     rows = scenario_rows(verdicts)
     if rows["run"].isna().all():
@@ -136,6 +143,7 @@ def choices_table(ranked: pd.DataFrame, anchors: Mapping[str, str]) -> Table | N
         f"{_basis(ranked)}The leader of a scenario has its highest Sharpe ratio. A choice is tied if the 95% interval "
         "of its distance from the leader includes zero, and behind if it does not."
     )
+    note += tracking_note(ranked)
     note += f" {len(rows)} of {len(ranked)} are shown, the best of each scenario." * (len(rows) < len(ranked))
     table = frame_table("The choices in each scenario", rows, "Run", used(CHOICE_COLUMNS, rows), note=note, wide=True)
     marked = [

@@ -39,7 +39,7 @@ _worker_data: list[MarketData] = []
 def attempt(data: MarketData, job: Job) -> Outcome:
     try:
         # A copy, so that a strategy which keeps state on itself starts each run as it was given.
-        result = simulate(data, copy.deepcopy(job.strategy), job.settings)
+        result = simulate(data, copy.deepcopy(job.strategy), job.settings, whole=job.whole)
         return result if job.whole else Outline.of(result)
     except Exception as error:
         return cause(error)
