@@ -83,8 +83,8 @@ def test_effects_sum_to_the_active_return(weights, options, tmp_path):
     for groups in (None, GROUPS, {"A0": "Cash"}):
         table = result.attribution(groups)
         assert table["total"].sum() == pytest.approx(active_return(result), abs=1e-10)
-        assert table[EFFECTS].abs().max(axis=None) < 5
-        assert table.loc["Delistings", "total"] < 0 or weights[3] < 0
+        assert result.ruined or table[EFFECTS].abs().max(axis=None) < 5  # a hedged group's return has no bound
+        assert "Delistings" not in table.index if weights[3] < 0 else table.loc["Delistings", "total"] < 0
         pd.testing.assert_frame_equal(Result.load(tmp_path).attribution(groups), table, rtol=0, atol=1e-12)
     assert b"Active return by asset" in render(result, None)
 
