@@ -8,10 +8,11 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 
 
 def main() -> None:
-    from benchmarks import peers, scale, solvers, speed
+    from benchmarks import integers, peers, scale, solvers, speed
 
     suite = [peers.optimizers, peers.mandate, peers.equal_weight, peers.sweeps]
     suite += [solvers.cost_shapes, solvers.solve_alone, solvers.methods, solvers.interior_point]
+    suite += [integers.forty_of_100, integers.hundred_of_431]
     suite += [speed.known_worlds, speed.multi_period, speed.real_prices, speed.auto_time]
     suite += [scale.length, scale.width, scale.loading, scale.start_up]
     by_name = {benchmark.__name__: benchmark for benchmark in suite}

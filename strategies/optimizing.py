@@ -131,7 +131,7 @@ class MeanVariance(OptimizingStrategy, name="mean-variance"):
         mean, covariance: an estimator from `strategies.estimators`, its name, or annual forecasts of your own.
         costs: what the optimizer assumes; by default, what the run charges.
         constraints: limits such as `Bounds(upper=0.1)`. By default the portfolio is long only and fully invested.
-        method: "active-set", "qp", "admm", "interior-point", "conic", "sdp", "mip", or an object such as
+        method: "active-set", "qp", "admm", "interior-point", "conic", "sdp", "mip", "heuristic", or an object such as
             `MixedInteger(time_limit=5)`. "auto" picks one that handles the problem.
         on_infeasible: when no portfolio meets the limits on some date, "repair" trades as far towards them as the
             limits on trading allow, "hold" does not trade, and "raise" stops the run.
@@ -168,7 +168,7 @@ class TargetVolatility(OptimizingStrategy, name="target-volatility"):
         mean, covariance: an estimator from `strategies.estimators`, its name, or annual forecasts of your own.
         costs: what the optimizer assumes; by default, what the run charges.
         constraints: limits such as `Bounds(upper=0.1)`. By default the portfolio is long only and fully invested.
-        method: "active-set", "qp", "admm", "interior-point", "conic", "sdp", "mip", or an object such as
+        method: "active-set", "qp", "admm", "interior-point", "conic", "sdp", "mip", "heuristic", or an object such as
             `MixedInteger(time_limit=5)`. "auto" picks one that handles the problem.
         on_infeasible: when no portfolio meets the limits on some date, "repair" trades as far towards them as the
             limits on trading allow, "hold" does not trade, and "raise" stops the run.
@@ -205,7 +205,7 @@ class MinRisk(OptimizingStrategy, name="min-risk"):
         mean, covariance: an estimator from `strategies.estimators`, its name, or annual forecasts of your own.
         costs: what the optimizer assumes; by default, what the run charges.
         constraints: limits such as `Bounds(upper=0.1)`. By default the portfolio is long only and fully invested.
-        method: "active-set", "qp", "admm", "interior-point", "conic", "sdp", "mip", or an object such as
+        method: "active-set", "qp", "admm", "interior-point", "conic", "sdp", "mip", "heuristic", or an object such as
             `MixedInteger(time_limit=5)`. "auto" picks one that handles the problem.
         on_infeasible: when no portfolio meets the limits on some date, "repair" trades as far towards them as the
             limits on trading allow, "hold" does not trade, and "raise" stops the run.

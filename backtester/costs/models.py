@@ -147,7 +147,7 @@ class PiecewiseLinearCost(CostModel, name="piecewise"):
 
 @dataclass(frozen=True)
 class FixedCost(CostModel, name="fixed"):
-    """A fee for each asset traded, whatever the size. An optimizer that assumes it needs the `mip` extra.
+    """A fee for each asset traded, whatever the size. The methods "heuristic" and "mip" optimize with it.
 
     Args:
         fee: in currency: one number, or a mapping by asset in which "*" stands for the rest.

@@ -9,7 +9,7 @@ from strategies.problem.limits import HoldingsCap, Limit, SmallestPosition, Smal
 
 @dataclass(frozen=True)
 class MaxHoldings(Constraint, name="holdings"):
-    """At most `count` positions. Needs the `mip` extra."""
+    """At most `count` positions. The methods "heuristic" and "mip" solve it."""
 
     count: int
 
@@ -22,7 +22,7 @@ class MaxHoldings(Constraint, name="holdings"):
 
 @dataclass(frozen=True)
 class MinPosition(Constraint, name="min-position"):
-    """Each position is nothing, or at least `size` of wealth. Needs the `mip` extra."""
+    """Each position is nothing, or at least `size` of wealth. The methods "heuristic" and "mip" solve it."""
 
     size: float
 
@@ -35,7 +35,7 @@ class MinPosition(Constraint, name="min-position"):
 
 @dataclass(frozen=True)
 class MinTrade(Constraint, name="min-trade"):
-    """Each trade is nothing, or at least `size` of wealth. Needs the `mip` extra."""
+    """Each trade is nothing, or at least `size` of wealth. The methods "heuristic" and "mip" solve it."""
 
     size: float
 

@@ -4,7 +4,7 @@ from strategies.optimize.api import max_return, mean_variance, min_risk
 from strategies.optimize.frontier import Frontier, efficient_frontier
 from strategies.optimize.mcos import mcos
 from strategies.optimize.methods.braun.sdp import Semidefinite
-from strategies.optimize.methods.cookbook.mip import MixedInteger
+from strategies.optimize.methods.mip import MixedInteger
 from strategies.optimize.methods.potaptchik.interior import InteriorPoint
 from strategies.optimize.solution import Solution
 from strategies.problem.covariance import FactorCovariance

@@ -46,7 +46,7 @@ def mean_variance(
         target_volatility: the most annual volatility, as a fraction.
         objective: "scaled" measures risk and return on the wealth left after costs, "nominal" on that before.
         constraints: limits such as `Bounds(upper=0.1)`. By default the portfolio is long only and fully invested.
-        method: "active-set", "qp", "admm", "interior-point", "conic", "sdp", "mip", or an object such as
+        method: "active-set", "qp", "admm", "interior-point", "conic", "sdp", "mip", "heuristic", or an object such as
             `MixedInteger(time_limit=5)`. "auto" picks one that handles the problem.
         strict: hit `target_volatility` exactly, even where less risk would earn more.
         risk: another measure for `risk_aversion` to multiply, in place of half the variance.

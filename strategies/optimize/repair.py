@@ -12,7 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from strategies.optimize.methods.base import Method
-from strategies.optimize.methods.cookbook.mip import MixedInteger
+from strategies.optimize.methods.heuristic.method import Heuristic
+from strategies.optimize.methods.mip import MixedInteger
 from strategies.optimize.solver import Solver
 from strategies.problem import goals, scoring
 from strategies.problem.elastic import elastic, towards_integer_rule
@@ -32,7 +33,9 @@ class Repairing(Solver):
     def __init__(self, method: str | Method = "auto", repair: bool = False) -> None:
         super().__init__(method)
         self._repair = repair
-        self._elastic = Solver(method if isinstance(method, MixedInteger) else "auto")
+        self._elastic = Solver(
+            method if isinstance(method, MixedInteger | Heuristic) or method == "heuristic" else "auto"
+        )
 
     def __call__(self, problem: Problem, explain: bool = True) -> Found:
         if not (self._repair or problem.mandate.has_soft):

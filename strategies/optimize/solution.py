@@ -30,7 +30,7 @@ class Solution:
         on_breakpoint: the share of assets left on a kink of the cost: untraded, or traded to the end of a tier.
         binding: the names of the limits that bind.
         fallback: why the method that was tried first did not answer; empty if it did.
-        gap: for `mip` and `sdp`, the most by which the objective can be from the optimum.
+        gap: for `mip`, `heuristic` and `sdp`, the most by which the objective can be from the optimum.
         lower_bound: for `sdp`, the relaxation's bound on the variance of the weights after costs.
         subproblems: for `sdp`, how many patterns of purchases and sales were solved.
         breaches: the `Soft` limits that gave way, each with its `limit`, `value` and `bound`.

@@ -6,10 +6,12 @@ from datafeeds.errors import listing
 from strategies.optimize import methods  # noqa: F401  (registers the methods)
 from strategies.optimize.methods.active_set import NoFeasiblePoint
 from strategies.optimize.methods.base import SPARSE, Method, Solve
+from strategies.optimize.methods.mip import has_scip
 from strategies.problem.errors import InfeasibleError, SolverError, UnboundedError
 from strategies.problem.problem import Answer, Problem
 
 _MANY_ROWS = 100
+_MANY_ASSETS = 40  # beyond this, SCIP seldom finishes within its time limit
 
 
 def check_method(method: str | Method) -> None:
@@ -23,7 +25,7 @@ class Solver:
     def __init__(self, method: str | Method = "auto") -> None:
         check_method(method)
         self._chosen = method if isinstance(method, Method) else None if method == "auto" else Method.registry[method]()
-        self._plans: dict[tuple[tuple[frozenset[str], ...], bool], list[Method]] = {}
+        self._plans: dict[tuple[tuple[frozenset[str], ...], bool, bool], list[Method]] = {}
         self._running: dict[str, Solve] = {}
 
     def __call__(self, problem: Problem, explain: bool = True) -> tuple[Answer, str, str]:
@@ -32,9 +34,9 @@ class Solver:
         Without `explain`, the kernel's word is taken that limits conflict, which saves the time of naming them.
         """
         asked = problem.goal.features, problem.mandate.features, problem.costs.features, problem.risk.feature
-        key = asked, len(problem.mandate.rows) > _MANY_ROWS
+        key = asked, len(problem.mandate.rows) > _MANY_ROWS, problem.mandate.size > _MANY_ASSETS
         if (plan := self._plans.get(key)) is None:
-            plan = self._plans[key] = self._plan(problem.features, key[1])
+            plan = self._plans[key] = self._plan(problem.features, *key[1:])
         failures = ""
         for method in plan:
             name = method.spec_name
@@ -50,14 +52,15 @@ class Solver:
                 failures += f"{'; ' if failures else ''}{name}: {error}"
         raise SolverError(f"No method solved the problem ({failures}).")
 
-    def _plan(self, features: frozenset[str], many_rows: bool) -> list[Method]:
+    def _plan(self, features: frozenset[str], many_rows: bool, many_assets: bool) -> list[Method]:
         able = {name: kind() for name, kind in Method.registry.items() if not kind().unhandled(features)}
         if self._chosen is not None and (missing := self._chosen.unhandled(features)):
             others = f"These can: {listing(sorted(able), 9)}." if able else "Nor can any other."
             raise ConfigError(f"The method {self._chosen.spec_name} cannot handle {' or '.join(missing)}. {others}")
         if not able:
             raise ConfigError(f"No method handles these together: {', '.join(sorted(features))}.")
-        order: list[str] = [name for name in ("active-set", "conic") if name in able] or ["mip"]
+        order: list[str] = [name for name in ("active-set", "conic") if name in able]
+        order = order or ["heuristic" if many_assets or not has_scip() else "mip"]
         if self._chosen is not None:
             return [self._chosen, *(able[name] for name in order if name != self._chosen.spec_name)]
         if (many_rows or features & SPARSE) and "interior-point" in able:

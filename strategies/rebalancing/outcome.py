@@ -26,6 +26,9 @@ def order_from(
         context.warn("solver fallback", f"{method} answered after {fallback}")
     if answer.is_repair and (names := _record_breaches(context, problem, answer)):
         context.warn("limits breached", f"the limits conflict, so it traded as far as it could towards {names}")
+    elif not answer.certified and method == "heuristic":
+        gap = f"the objective is within {answer.extras['gap']:.2g} of the best possible"
+        context.warn("chosen by heuristic", f"every limit is met, and {gap}; the rebalances list each gap")
     elif not answer.certified:
         context.warn("optimum not certified", "the trades meet the budget and the limits, but may not be the best")
     details = {

@@ -17,7 +17,8 @@ from strategies.constraints.base import Constraint, LimitInputs, limits_of
 from strategies.estimators.base import CovarianceEstimator, MeanEstimator, Window
 from strategies.estimators.slow import with_slow_assets
 from strategies.optimize.methods.base import Method
-from strategies.optimize.methods.cookbook.mip import MixedInteger
+from strategies.optimize.methods.heuristic.method import Heuristic
+from strategies.optimize.methods.mip import MixedInteger
 from strategies.optimize.repair import Repairing
 from strategies.optimize.solver import Solver
 from strategies.problem.covariance import riskless
@@ -67,7 +68,8 @@ class Rebalancer(Decider):
             self._guides[given]  # an unknown name is an error before the run, not in it
         self._desk = Desk(assets, goal, Repairing(recipe.method, repair), yearly_risk=horizon == "auto")
         if isinstance(horizon, str):
-            method = recipe.method if isinstance(recipe.method, MixedInteger) else "auto"
+            is_integer = isinstance(recipe.method, MixedInteger | Heuristic) or recipe.method == "heuristic"
+            method = recipe.method if is_integer else "auto"
             self._pace: Pace = AutoPace(
                 self._forecaster, lambda: Desk(assets, goal, Repairing(method, repair), True, on_paper=True), goal.earns
             )

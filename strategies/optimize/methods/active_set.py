@@ -55,7 +55,7 @@ class Kernel:
             memory = allocate(mandate.size, len(mandate.rows))
             memory.rows[list(ROW.names or ())] = mandate.rows
             if self.start == WARM and self.problem.current is problem.current and _extends(problem, self.problem):
-                start = _carry_over(self.memory, memory)
+                start = carry_over(self.memory, memory)
             self._rows, self.memory = mandate.rows, memory
         self.problem, self.start = problem, start
         return self.solve
@@ -107,6 +107,7 @@ def _extends(problem: Problem, before: Problem) -> bool:
     return problem.mandate.limits[: len(before.mandate.limits)] == before.mandate.limits
 
 
-def _carry_over(old: Memory, new: Memory) -> int:
+def carry_over(old: Memory, new: Memory) -> int:
+    """Copy a solve's state into memory with at least as many rows; returns the kind of start that this makes."""
     new.variables[:], new.scalars[:], new.rows[: len(old.rows)] = old.variables, old.scalars, old.rows
     return GIVEN

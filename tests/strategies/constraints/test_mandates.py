@@ -14,7 +14,7 @@ from backtester import BorrowCost, ConfigError, FixedCost, LinearCost, MarketImp
 from datafeeds import MarketData, synthetic_market
 from strategies.estimators import FactorModel, SampleCovariance
 from strategies.optimize import CVaR, EVaR, InfeasibleError, MixedInteger, StandardDeviation, mean_variance
-from strategies.optimize.methods.cookbook import mip
+from strategies.optimize.methods import mip
 from tests.support.oracle import random_case
 
 
@@ -68,7 +68,8 @@ def test_a_time_limit_records_the_gap():
 def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setattr(mip, "find_spec", lambda name: None)
     with pytest.raises(ConfigError, match=r"costaware-backtester\[mip\]"):
-        solve_with(small_case(0), [st.MaxHoldings(2)])
+        mean_variance(*small_case(0).arguments()[:3], None, risk_aversion=8, method="mip")
+    assert solve_with(small_case(0), [st.MaxHoldings(2)]).method == "heuristic"
 
 
 @pytest.mark.parametrize("seed", range(10))

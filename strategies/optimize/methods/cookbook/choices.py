@@ -74,6 +74,11 @@ class Choices:
         sides = ((model.bought, self.buy), (model.sold, self.sell))
         return [size[free] >= least * (model.before - _MOST_BEFORE * (1 - made[free])) for size, made in sides]
 
+    def of(self, trades: np.ndarray) -> list[tuple[Any, np.ndarray]]:
+        """Each binary variable, with the values that these trades give it."""
+        weights = self._model.problem.current + trades
+        return [(self.long, weights > 0), (self.short, weights < 0), (self.buy, trades > 0), (self.sell, trades < 0)]
+
     def as_limits(self) -> list[Limit]:
         """The decisions that were found, as bounds for a continuous solve."""
         floor, ceiling = _sides(self.long, self.short, self._least_held)
