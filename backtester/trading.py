@@ -141,7 +141,11 @@ def _rehearse(decide: Decider, tape: Tape, settings: Settings, first: int) -> No
     today = len(tape.dates) - 1
     if first < today:
         # When a drift band would have been breached depends on holdings that are not known here.
-        rule = schedule("monthly") if settings.rebalance.watches_drift else settings.rebalance
+        rule = (
+            (settings.rebalance.calendar() or schedule("monthly"))
+            if settings.rebalance.watches_drift
+            else settings.rebalance
+        )
         ledger = Ledger(tape, settings, first, first)
         for ledger.bar in sorted(
             {first, *(bar for bar in rule.bars(tape.dates, first).tolist() if first < bar < today)}

@@ -20,6 +20,7 @@ from strategies.constraints import (
 )
 from strategies.optimizing import MeanVariance, MinRisk, TargetVolatility
 from strategies.problem.benchmark import Benchmark
+from strategies.risk_parity import RiskParity
 from strategies.simple import FixedWeights, ReplayWeights
 from strategies.tracking import Track
 
@@ -44,6 +45,7 @@ __all__ = [
     "MinRisk",
     "MinTrade",
     "ReplayWeights",
+    "RiskParity",
     "Soft",
     "TargetVolatility",
     "Track",

@@ -90,7 +90,8 @@ _TIMING = _group(
     rebalance=(
         list[str],
         "RULE",
-        "daily, weekly, monthly (default), quarterly, yearly, never, 10 (bars), band:5% or dates:FILE.",
+        "daily, weekly, monthly (default), quarterly, half-yearly, yearly, month-start (or week-, quarter-, "
+        "half-year-, year-), never, 10 (bars), band:5%, band:5%,relative=25%,check=monthly or dates:FILE.",
     ),
     initial_wealth=(list[str], "AMOUNT", "The fund's size, such as 250M (1M)."),
     start=(str, "DATE", "No trade before this date; earlier prices serve as history."),

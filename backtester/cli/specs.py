@@ -15,6 +15,7 @@ import pandas as pd
 
 from backtester.cli.console import show_warnings
 from backtester.cli.grammar import arguments, literal, number, split, unwrap
+from backtester.cli.views import read_views
 from backtester.costs.base import CostModel
 from backtester.costs.models import PiecewiseLinearCost
 from backtester.engine.schedules import DriftBand, Schedule, schedule
@@ -59,11 +60,20 @@ class Builder:
 
     def rule(self, spec: Any) -> Schedule:
         name, _, value = spec.partition(":") if isinstance(spec, str) else ("", "", "")
+        if isinstance(spec, dict) and spec.get("type") == "band":
+            return self._band([], {key: value for key, value in spec.items() if key != "type"})
         if name == "band":
-            return DriftBand(number(value, "The band"))
+            return self._band(*arguments(value))
         if name == "dates":
             return schedule(load_dates(self.path(value), **self.reading))
         return schedule(literal(spec))
+
+    def _band(self, unnamed: list[str], named: dict[str, Any]) -> DriftBand:
+        given = dict(zip(("width", "relative"), unnamed, strict=False)) | named
+        if len(given) < len(unnamed) + len(named) or not given or set(given) - {"width", "relative", "check"}:
+            raise ConfigError("A band has a width, relative and check, as in band:5%,relative=25%,check=monthly.")
+        check = self.rule(given.pop("check")) if "check" in given else None
+        return DriftBand(**{name: number(size, "The band") for name, size in given.items()}, check=check)
 
     def component(self, base: Any, spec: Any) -> Any:
         """`spec` is "name:value,key=value", or a table with the name under `type`."""
@@ -98,6 +108,9 @@ class Builder:
             )
         if list(fields) == ["weights"] and named and "weights" not in named:
             named = {"weights": named}
+        if "budgets" in fields and "budgets" not in named and not unnamed:  # risk-parity:A=2,B=1,lookback=60
+            budgets = {name: value for name, value in named.items() if name not in fields}
+            named = {name: named[name] for name in named if name in fields} | ({"budgets": budgets} if budgets else {})
         if "forecasts" in fields and "forecasts" not in named and not unnamed:  # signals:fast=a.csv,slow=sample
             signals = {name: value for name, value in named.items() if name not in fields}
             named = {name: value for name, value in named.items() if name in fields} | {"forecasts": signals}
@@ -169,6 +182,8 @@ class Builder:
             return self.component(Strategy, spec)
         if name in ("benchmark", "target"):
             return self._benchmark(spec)
+        if name == "views":
+            return read_views(spec, self.path, self.reading)
         if name == "forecasts":
             return {signal: self.value("mean", forecast) for signal, forecast in _by_name(spec).items()}
         if name in ("mean", "covariance") and _names_file(spec, _KINDS[name]):
@@ -258,7 +273,7 @@ def _by_name(spec: Any) -> dict[str, Any]:
 
 def _names_file(spec: Any, base: Any) -> bool:
     """Whether it is a file's name, and not a specification that ends in one, as calibrated:views.csv does."""
-    if not isinstance(spec, str) or (":" in spec and spec.partition(":")[0].strip() in base.registry):
+    if not isinstance(spec, str) or (":" in spec and unwrap(spec).partition(":")[0].strip() in base.registry):
         return False
     return re.search(r"\.[A-Za-z]+(#.*)?$", spec) is not None
 

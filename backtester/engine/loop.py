@@ -80,7 +80,8 @@ class EventLoop:
         if self.broker.remainder is not None or self.treasury.withdrawals:
             self.treasury.pay_withdrawals()
             self._fund_later(event)
-        if timetable.is_due(bar) or (timetable.watches_drift and timetable.has_drifted(self._weights())):
+        is_watched = timetable.watches_drift and timetable.looks_at(bar)
+        if timetable.is_due(bar) or (is_watched and timetable.has_drifted(self._weights())):
             self.queue.push(bar, Rebalance(event.date))
         return None
 

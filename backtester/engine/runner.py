@@ -50,7 +50,8 @@ def run(
         data: `MarketData`, or total-return prices, dates by assets.
         strategy: what decides, such as `EqualWeight()`.
         costs: what trades are charged. By default, nothing.
-        rebalance: "daily", "weekly", "monthly", "quarterly" or "yearly" (each on its last bar), "never", a number of
+        rebalance: "daily", "weekly", "monthly", "quarterly", "half-yearly" or "yearly" (each on its last bar);
+            "week-start", "month-start", "quarter-start", "half-year-start" or "year-start"; "never", a number of
             bars, a list of dates, or a `DriftBand`.
         lag: how many bars before each trade the strategy's history ends. At 0 it sees the close that it trades at.
         initial_wealth: the fund's size at the start, in currency.

@@ -13,14 +13,20 @@ class Timetable:
         self.watches_drift = rule.watches_drift
         self._rule, self._last, self._asked = rule, last, -1
         self._due = {first, *rule.bars(dates, first).tolist()}
+        calendar = rule.calendar()
+        self._checked = None if calendar is None else set(calendar.bars(dates, first).tolist())
         self._anchor: np.ndarray | None = None
 
     def is_due(self, bar: int) -> bool:
         return bar in self._due
 
+    def looks_at(self, bar: int) -> bool:
+        """Whether a drift band is checked on this bar."""
+        return self._checked is None or bar in self._checked
+
     def has_drifted(self, weights: np.ndarray) -> bool:
         """Whether the weights have left the band around those of the last rebalance."""
-        return self._anchor is None or self._rule.drifted(weights - self._anchor)
+        return self._anchor is None or self._rule.is_outside(weights, self._anchor)
 
     def anchor(self, weights: np.ndarray) -> None:
         """Centre the band on these weights."""

@@ -27,7 +27,8 @@ def affordable_offsets(data: MarketData, rows: Collection[Row], bars_per_year: f
     rebalance = _REBALANCE * max(len(data.assets) / _SMALL, 1.0) ** 2
     # In each scenario one choice is recommended, and its two rivals are then run on the same days.
     rivals = 1 + 2 / len({(row.labels["strategy"], row.labels["rebalance"]) for row in rows})
-    work = [len(dates) + rebalance * len(each.rebalance.bars(dates, 0)) for each in settings]
+    rules = [each.rebalance for each in settings]
+    work = [len(dates) + rebalance * len((rule.calendar() or rule).bars(dates, 0)) for rule in rules]
     for count in _COUNTS:
         runs = [rivals * len(each.rebalance.shifted(count, bars_per_year)) for each in settings]
         if sum(runs) <= _MOST_RUNS and sum(n * cost for n, cost in zip(runs, work, strict=True)) <= _MOST_WORK:

@@ -17,7 +17,8 @@ class Window(NamedTuple):
     """The last `lookback` rows of `returns`, in which NaN counts as 0. Only the `active` assets matter.
 
     The trade is made `lag` bars after the last row, on `date`. In a backtest a mean estimator also gets the
-    strategy's own `risk`, the annual `cash_rate`, and `benchmarks`, which gives any benchmark's weights today.
+    strategy's own `risk`, the annual `cash_rate`, and `benchmarks`, which gives any benchmark's weights today. It
+    gets the assets that are `ready` to be bought, too, and `warn(kind, message)`, which records a notice.
     """
 
     returns: np.ndarray
@@ -30,6 +31,8 @@ class Window(NamedTuple):
     benchmarks: Callable[[Any], np.ndarray] | None = None
     cash_rate: float = 0.0
     date: pd.Timestamp | None = None
+    ready: np.ndarray | None = None
+    warn: Callable[[str, str], None] | None = None
 
     def values(self) -> np.ndarray:
         """The window of the active assets."""

@@ -41,6 +41,9 @@ class Calibrated(MeanEstimator, name="calibrated"):
     def learns(self) -> bool:
         return True
 
+    def relative_to(self) -> Any:
+        return self.mean.relative_to()
+
     def dated_inputs(self) -> dict[str, pd.DatetimeIndex]:
         return dict(self.mean.dated_inputs())
 

@@ -58,6 +58,10 @@ class Signals(MeanEstimator, name="signals"):
     def learns(self) -> bool:
         return any(estimator.learns for estimator in self.forecasts.values())
 
+    def relative_to(self) -> Any:
+        benchmarks = (estimator.relative_to() for estimator in self.forecasts.values())
+        return next((benchmark for benchmark in benchmarks if benchmark is not None), None)
+
     def dated_inputs(self) -> dict[str, pd.DatetimeIndex]:
         return {
             f"{kind} of {name}": dates

@@ -25,6 +25,7 @@ from strategies.problem.errors import InfeasibleError, SolverError, UnboundedErr
 from strategies.problem.goals import Goal, LeastRisk
 from strategies.problem.mandate import Mandate
 from strategies.problem.problem import Problem
+from strategies.rebalancing.advice import ShrinkageAdvice
 from strategies.rebalancing.defaults import for_funding, like_target, with_room_for
 from strategies.rebalancing.desk import Desk, Outlook
 from strategies.rebalancing.following import Guides
@@ -75,6 +76,7 @@ class Rebalancer(Decider):
             self._pace = Pace(self._forecaster, float(horizon))
         self._strict, self._funding = Solver(recipe.method), Repairing(recipe.method, repair=True)
         self._journal, self._active = Journal(), np.empty(len(assets), dtype=bool)
+        self._advice = ShrinkageAdvice(recipe.covariance, recipe.method, assets)
         self._latest: Problem | None = None
         _check_static(self._mandate, assets)
 
@@ -90,11 +92,15 @@ class Rebalancer(Decider):
                 problem = self._after_flow(context, problem)
             found = self._desk.solve(problem)
         except (InfeasibleError, SolverError) as error:
+            if problem is not None:
+                self._advice.after_error(problem, outlook.window, error)
             if self._recipe.on_infeasible == "raise" or isinstance(error, UnboundedError):
                 error.args = (f"On {context.date:%Y-%m-%d}: {error}",)
                 raise
             record_hold(context, problem, error)
             return None
+        if found[0].is_repair:
+            self._advice.after_repair(context, problem, outlook.window, found[0])
         self._pace.learn(context, outlook)
         return order_from(context, problem, found, speed, outlook.followed)
 
@@ -153,7 +159,7 @@ class Rebalancer(Decider):
         if recipe.covariance.needs_history and (slow := context.slow) is not None:
             risk = with_slow_assets(risk, window, slow)
         rate, benchmarks = context.cash_rate, self._guides.on(context, ready, is_rebalance)
-        window = Window(*history, context.lag, risk, benchmarks, rate, context.date)
+        window = Window(*history, context.lag, risk, benchmarks, rate, context.date, ready, context.warn)
         mu, mandate = self._forecaster.estimate(window), self._mandate
         if is_rebalance:
             self._journal.add(context.bar, mu, ready)
