@@ -100,7 +100,7 @@ class Rebalancer(Decider):
             record_hold(context, problem, error)
             return None
         if found[0].is_repair:
-            self._advice.after_repair(context, problem, outlook.window, found[0])
+            self._advice.after_repair(context, problem, outlook.window)
         self._pace.learn(context, outlook)
         return order_from(context, problem, found, speed, outlook.followed)
 

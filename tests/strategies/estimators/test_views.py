@@ -46,7 +46,7 @@ def test_he_and_littermans_tables_reproduce(reference):
 def test_a_view_on_a_total_return_moves_it_by_its_confidence(confidence, share):
     model = BlackLitterman(INDEX, [View({"A": 1}, 0.12, confidence)])
     prior = 0.03 + 2.5 * 0.04 * 0.5
-    assert posterior(model, "ABC", 0.04 * np.eye(3), 0.03)[0] == pytest.approx(prior + share * (0.12 - prior))
+    assert posterior(model, list("ABC"), 0.04 * np.eye(3), 0.03)[0] == pytest.approx(prior + share * (0.12 - prior))
 
 
 def test_outside_a_backtest_it_uses_the_sample_covariance():
