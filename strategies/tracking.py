@@ -53,6 +53,9 @@ class Track(OptimizingStrategy, name="track"):
     def relative_to(self) -> Any:
         return self.target
 
+    def tracking_aversion(self) -> float | None:
+        return self.risk_aversion if self.risk is None else None
+
     def years(self) -> float | str:
         return self.horizon
 

@@ -37,6 +37,7 @@ def test_a_pages_commands_and_code_run_and_its_links_lead_somewhere(page, tmp_pa
     [
         ("chen_table", r"quadratic +6\.681 +10\.849 +14\.324 +12\.793 +10\.568 +14\.170 +29\.129 +1\.486"),
         ("sector_fund", r"rebalances +204(?s:.*)exempt from turnover(?s:.*)sector_fund\.html"),
+        ("index_fund", r"active_risk +0\.0[1-4](?s:.*)Technology(?s:.*)Costs(?s:.*)index_fund\.html"),
         ("long_short", r"cost_borrow +[1-9]\d+"),
         ("estimation_error", r"denoised +minimum risk"),
     ],

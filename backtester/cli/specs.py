@@ -138,10 +138,11 @@ class Builder:
         """One file for several settings: a table of tiers, or a table by asset with columns named after them."""
         first = next(item for item in fields.values() if not item.kw_only)
         if (
-            not isinstance(literal(text), str)
-            or not (kind is PiecewiseLinearCost or _by_asset(first.type))
+            not (kind is PiecewiseLinearCost or _by_asset(first.type))
             or "#" in text
+            or text.lstrip().startswith("(")
             or not Path(text).suffix
+            or not isinstance(literal(text), str)
         ):
             return {}
         table = load_by_asset(self.path(text), **self.reading)

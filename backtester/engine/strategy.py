@@ -117,6 +117,10 @@ class Strategy(Component):
         """The fixed weights over `assets` that it goes back to, if any. A sweep measures tracking error to them."""
         return None
 
+    def tracking_aversion(self) -> float | None:
+        """The risk aversion that it puts on tracking error, if its only aim is to follow a target."""
+        return None
+
     def cost_blind(self) -> "Strategy | None":
         """The same strategy with costs left out of its decisions, or None if it ignores them already."""
         return None

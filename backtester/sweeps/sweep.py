@@ -19,7 +19,7 @@ from backtester.sweeps.grid import grid_rows, strategy_axis, with_companions
 from backtester.sweeps.offsets import affordable_offsets
 from backtester.sweeps.running.batches import Batches
 from backtester.sweeps.table import Tabulation
-from backtester.sweeps.tracking import common_tracking_errors
+from backtester.sweeps.tracking import common_target, tracking_errors
 from datafeeds import MarketData
 
 
@@ -108,10 +108,11 @@ def sweep(
     results = {name: result for name, result in found.items() if isinstance(result, Result)}
     if not results:
         raise ConfigError(f"Every run failed. The first, {next(iter(found))}: {next(iter(found.values()))}")
-    tabulation = Tabulation(rows, outcomes)
+    target = common_target(market, rows, results)
+    tabulation = Tabulation(rows, outcomes, target)
     table, problems = tabulation.finish(batches.run(tabulation.further_jobs()))
-    if tracking := common_tracking_errors(market, rows, results):
-        table["common_tracking_error"] = pd.Series(tracking)
+    if target is not None:
+        table["common_tracking_error"] = pd.Series(tracking_errors(target, results))
     config = {
         "keys": {name: rows[name].job.key for name in results},
         "runs": {
@@ -119,6 +120,7 @@ def sweep(
         },
         "baseline": None if baseline is None else str(baseline),
         "offsets": offsets,
+        "tracking_aversion": None if target is None else target.aversion,
         "reused": batches.reused,
         "data": {"fingerprint": market.fingerprint, "source": dict(market.source)},
         "warnings": problems + notes,

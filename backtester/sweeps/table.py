@@ -7,7 +7,7 @@ import pandas as pd
 
 from backtester.results.result import Result
 from backtester.sweeps.grid import Job, Row
-from backtester.sweeps.judging.evidence import Evidence
+from backtester.sweeps.judging.evidence import Evidence, Target
 from backtester.sweeps.judging.scenarios import RECOMMENDED, best_run, with_verdicts
 from backtester.sweeps.outline import FIGURES, Outline
 from backtester.sweeps.running.workers import Outcome
@@ -22,11 +22,11 @@ class Tabulation:
     runs are those two also run on the other days, which would otherwise double the work of a sweep.
     """
 
-    def __init__(self, rows: Mapping[str, Row], outcomes: Mapping[str, Outcome]) -> None:
+    def __init__(self, rows: Mapping[str, Row], outcomes: Mapping[str, Outcome], target: Target | None) -> None:
         self._rows = rows
         self._errors: dict[str, str] = {}
         results = {name: found for name, row in rows.items() if isinstance(found := outcomes[row.job.key], Result)}
-        self._evidence = Evidence(min(results.values(), key=lambda result: result.ruined))
+        self._evidence = Evidence(min(results.values(), key=lambda result: result.ruined), target)
         self._take(outcomes)
         records = [self._record(row, results.get(name), outcomes) for name, row in rows.items()]
         names = pd.Index(list(rows), name="run")
@@ -96,6 +96,8 @@ class Tabulation:
         for rival, other in (("blind", row.blind), ("baseline", row.baseline)):
             if other is not None and other.key in self._evidence:
                 record |= self._edges("", rival, days[:1], [other.key])
+        if self._evidence.target is not None:
+            record["tracking_loss"] = self._evidence.mean("tracking_loss", days)
         ruined = sum(isinstance(run := outcomes[job.key], Outline) and bool(run.ruin) for job in row.shifted)
         return record | {"offsets": len(days), "ruined_offsets": ruined, **self._evidence.means("mean", days)}
 

@@ -10,6 +10,7 @@ from backtester.sweeps.judging.scenarios import BEHIND, CHOICE, RUINOUS, TIED, l
 from backtester.sweeps.judging.statistics import FEWEST_BARS
 from backtester.sweeps.outline import FEES
 from reports.run.tearsheet import held_rebalances
+from reports.sweep.following import on_following
 from reports.sweep.phrases import in_some, joined, quoted, span
 from reports.sweep.rivals import against_baseline, against_blind, break_even
 from reports.sweep.standings import standings
@@ -29,6 +30,10 @@ def findings(comparison: Comparison) -> list[str]:
         trouble.append(f"That leaves nothing to recommend under {joined(map(quoted, lost))}.")
     has_choice = len(table) > len(everywhere)
     subject = "It" if verdicts["choice"].nunique() == 1 else "The recommended choice"
+    if has_choice and "tracking_loss" in table:
+        following = on_following(table, verdicts, comparison.config["tracking_aversion"], subject)
+        parts = [_recommendation(verdicts, len(everywhere)), *following, _caveats(comparison, table, verdicts), trouble]
+        return [text for sentences in parts if (text := " ".join(sentences))]
     paragraphs = [
         _recommendation(verdicts, len(everywhere)) if has_choice else [_only_choice(verdicts)],
         _certainty(table, verdicts, len(comparison.returns)) if has_choice else [],

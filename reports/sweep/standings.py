@@ -42,7 +42,9 @@ CHOICE_COLUMNS: Columns = {
     "verdict": ("Verdict", _text),
     **_SHARED,
     "common_tracking_error": ("Tracking error", formats.percent),
+    "tracking_loss": ("Cost and penalty", formats.basis_points),
     "volatility": ("Volatility", formats.rough_percent),
+    "loses": ("More than the leader's", _text),
     "behind": ("Sharpe less the leader's", _text),
 }
 SCENARIO_COLUMNS: Columns = {
@@ -58,11 +60,12 @@ SCENARIO_COLUMNS: Columns = {
 def standings(comparison: Comparison) -> pd.DataFrame:
     """The judged table, scenario by scenario as they were given, and each in the order of its new column `place`.
 
-    The recommended run has place 0, and the others follow by Sharpe ratio. No run is ranked against another scenario's.
+    The recommended run has place 0, and the others follow by merit. No run is ranked against another scenario's.
     """
     table = judged(comparison.table, comparison.results)
     scenario = table.groupby(SCENARIO, sort=False).ngroup()
-    order = np.lexsort((-table["mean_sharpe"], table["verdict"] == RUINOUS, table["verdict"] != RECOMMENDED, scenario))
+    worse = table["tracking_loss"] if "tracking_loss" in table else -table["mean_sharpe"]
+    order = np.lexsort((worse, table["verdict"] == RUINOUS, table["verdict"] != RECOMMENDED, scenario))
     return table.iloc[order].assign(place=lambda runs: runs.groupby(SCENARIO).cumcount())
 
 
@@ -90,13 +93,15 @@ def _intervals(rows: pd.DataFrame, column: str, write: Format) -> pd.Series:
 
 def choice_rows(ranked: pd.DataFrame) -> pd.DataFrame:
     """The figures of CHOICE_COLUMNS for each run of the standings."""
-    trouble = np.where(ranked["cagr"].notna(), "ruined", "failed")
+    trouble, others = np.where(ranked["cagr"].notna(), "ruined", "failed"), ranked[~ranked["leads"]]
     verdict = ranked["verdict"].mask(ranked["leads"] & (ranked["verdict"] != RECOMMENDED), "leader")
     return pd.DataFrame({name: ranked[f"mean_{name}"] for name in FIGURES}).assign(
         verdict=verdict.where(ranked["place"].any() & (ranked["error"] == "")).mask(ranked["error"] != "", trouble),
         days=_spans(ranked, "luck_cagr", formats.percent),
         common_tracking_error=ranked.get("common_tracking_error", np.nan),
-        behind=_intervals(ranked[~ranked["leads"]], "leader_sharpe_gap", formats.signed_decimal),
+        tracking_loss=ranked.get("tracking_loss", np.nan),
+        loses=_intervals(others, "leader_loss_gap", formats.basis_points),
+        behind=np.nan if "tracking_loss" in ranked else _intervals(others, "leader_sharpe_gap", formats.signed_decimal),
     )
 
 
@@ -139,8 +144,9 @@ def choices_table(ranked: pd.DataFrame, anchors: Mapping[str, str]) -> Table | N
     if not ranked["place"].any() or not ranked["leads"].any():
         return None
     rows = choice_rows(foremost(ranked, _MOST_CHOICES))
+    merit = "lowest sum of cost and tracking penalty" if "tracking_loss" in ranked else "highest Sharpe ratio"
     note = (
-        f"{_basis(ranked)}The leader of a scenario has its highest Sharpe ratio. A choice is tied if the 95% interval "
+        f"{_basis(ranked)}The leader of a scenario has its {merit}. A choice is tied if the 95% interval "
         "of its distance from the leader includes zero, and behind if it does not."
     )
     note += tracking_note(ranked)

@@ -112,7 +112,7 @@ class _Posterior:
         for view, whole in self._views[known]:
             pick = whole * ready
             if len(absent := np.flatnonzero(pick != whole)):
-                why = f"{view}: no price, history or membership for {listing(self._assets[i] for i in absent)}"
+                why = f"{view}: no price, history or membership for {listing(self._assets[i] for i in absent.tolist())}"
                 if any(2 * abs(pick[side].sum()) < abs(whole[side].sum()) - 1e-12 for side in (whole > 0, whole < 0)):
                     notes.append(("view left out", why))
                     continue

@@ -152,7 +152,8 @@ class Rebalancer(Decider):
         return Exposures(path, groups, self._latest.risk.__matmul__)
 
     def _outlook(self, context: Context, is_rebalance: bool = True) -> Outlook:
-        recipe, costs = self._recipe, context.costs(self._recipe.costs)
+        # Sales that pay for a withdrawal must also cover what they really cost, whatever the strategy assumes.
+        recipe, costs = self._recipe, context.costs(self._recipe.costs if is_rebalance else None)
         ready = context.eligible(recipe.lookback)
         if not _mark_active(ready, context.weights, self._active):
             raise InfeasibleError("No asset has enough history.")

@@ -7,9 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import strategies as st
-from backtester import ConfigError, DriftBand, LinearCost, Strategy, run, trade_list
+from backtester import ConfigError, DriftBand, LinearCost, Strategy, run, sweep, trade_list
 from benchmarks.tracking import yearly_loss
-from datafeeds import MarketData, load_prices, synthetic_market
+from datafeeds import MarketData, load_prices, sample_market, synthetic_market
+from reports.sweep.findings import findings
 from tests.support.markets import prices
 
 MARKET = synthetic_market(6, 400, seed=5).prices
@@ -120,3 +121,15 @@ def test_track_loses_less_than_the_best_calendar_or_band_rule(reference):
     )
     best = min(yearly_loss(data, mix, st.FixedWeights(mix), rule) for rule in rules)
     assert yearly_loss(data, mix, st.Track(mix), "daily") <= 0.9 * best
+
+
+def test_rules_that_follow_one_mix_are_judged_by_cost_and_tracking_penalty():
+    data, mix = sample_market().prices.loc["2015":"2020", ["KO", "MSFT", "XOM"]], {"KO": 0.4, "MSFT": 0.4, "XOM": 0.2}
+    given = {"costs": LinearCost(0.003), "rebalance": ["weekly", "never"], "offsets": 1, "progress": False}
+    grid = sweep(data, [st.Track(mix), st.FixedWeights(mix)], **given)
+    for name, result in grid.results.items():
+        active = result.returns - (data.pct_change() @ pd.Series(mix))[result.returns.index]
+        loss = result.summary()["cost_drag"] + 25 * result.bars_per_year * active.var(ddof=0)
+        assert grid.table["tracking_loss"][name] == pytest.approx(loss)
+    assert grid.recommendations["rebalance"].tolist() == ["weekly"]  # by Sharpe ratio, "never" would tie and win
+    assert "not by their returns" in " ".join(findings(grid))

@@ -1,6 +1,8 @@
 """Means over runs, and paired intervals for the differences between such means."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +12,13 @@ from backtester.sweeps.judging import statistics
 from backtester.sweeps.outline import FIGURES, Outline
 
 
+class Target(NamedTuple):
+    """The returns of the weights that all runs follow, on each row of a ledger, and the price of straying from them."""
+
+    returns: np.ndarray
+    aversion: float | None
+
+
 class Evidence:
     """The runs that lasted to the end of one window, by key, all resampled in the same blocks.
 
@@ -17,12 +26,14 @@ class Evidence:
     figures, not the figure of their mean return: a fund that trades on one day does not get that diversification.
     """
 
-    def __init__(self, whole: Result) -> None:
+    def __init__(self, whole: Result, target: Target | None = None) -> None:
         """`whole` is any run that was not ruined. It gives the window and the cash rate."""
         ledger = whole.ledger
         self._window = metrics.cash_returns(ledger), metrics.years(ledger.index), whole.bars_per_year
         self._runs: dict[str, Outline] = {}
-        self._samples: dict[str, dict[str, np.ndarray]] = {"cagr": {}, "sharpe": {}}
+        self._samples: dict[str, dict[str, np.ndarray]] = {"cagr": {}, "sharpe": {}, "tracking_loss": {}}
+        self.target = target if target is not None and target.aversion else None
+        """Set if the runs are to be judged by how cheaply and closely they follow it."""
 
     def __contains__(self, key: str) -> bool:
         return key in self._runs
@@ -32,8 +43,22 @@ class Evidence:
         if new:
             self._runs |= new
             drawn = statistics.resampled(np.column_stack([run.returns for run in new.values()]), *self._window)
-            for samples, part in zip(self._samples.values(), drawn, strict=True):
-                samples.update(zip(new, part.T, strict=True))
+            for figure, part in zip(("cagr", "sharpe"), drawn, strict=True):
+                self._samples[figure].update(zip(new, part.T, strict=True))
+            if self.target is not None and self.target.aversion:
+                self._add_losses(new, self.target.returns[1:], self.target.aversion)
+
+    def _add_losses(self, runs: Mapping[str, Outline], target: np.ndarray, aversion: float) -> None:
+        """Cost drag + (aversion / 2) · tracking error². Drift lasts long, so it is resampled in long blocks."""
+        active = np.column_stack([run.returns - target for run in runs.values()])
+        penalties = aversion / 2 * self._window[2] * (active - active.mean(axis=0)) ** 2
+        drawn = statistics.resampled_means(penalties, max(int(len(active) ** 0.5), 1))[0]
+        if len(active) < statistics.FEWEST_BARS:
+            drawn = drawn[:1] * np.nan
+        for (key, run), penalty, samples in zip(runs.items(), penalties.mean(axis=0), drawn.T, strict=True):
+            drag = run.figures["cost_drag"]
+            self._runs[key] = replace(run, figures=run.figures | {"tracking_loss": drag + float(penalty)})
+            self._samples["tracking_loss"][key] = drag + samples
 
     def values(self, figure: str, keys: Sequence[str]) -> list[float]:
         return [self._runs[key].figures[figure] for key in keys]

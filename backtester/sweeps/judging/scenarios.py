@@ -48,12 +48,19 @@ def with_verdicts(table: pd.DataFrame, days: Mapping[str, Sequence[str]], eviden
             found[name]["verdict"] = UNRANKED if name in safe.index else RUINOUS
         if (figure := ranking_figure(safe, "mean_")) is None:
             continue
-        ranked = safe.dropna(subset=f"mean_{figure}").sort_values(f"mean_{figure}", ascending=False, kind="stable")
+        by_loss = evidence.target is not None
+        column = "tracking_loss" if by_loss else f"mean_{figure}"
+        ranked = safe.dropna(subset=column).sort_values(column, ascending=by_loss, kind="stable")
+        if ranked.empty:
+            continue
         leader, tied = ranked.index[0], []
         for name in ranked.index:
             gaps = evidence.gap("leader_cagr_gap", "cagr", days[name], days[leader])
             gaps |= evidence.gap("leader_sharpe_gap", "sharpe", days[name], days[leader])
             behind = gaps[f"leader_{figure}_gap_high"] < 0  # without an interval, nothing is shown to be behind
+            if by_loss:
+                gaps |= evidence.gap("leader_loss_gap", "tracking_loss", days[name], days[leader])
+                behind = gaps["leader_loss_gap_low"] > 0
             found[name] |= {"verdict": BEHIND if behind else TIED, "leads": name == leader, **gaps}
             tied += [] if behind else [name]
         found[ranked["mean_turnover"][tied].fillna(0.0).idxmin()]["verdict"] = RECOMMENDED

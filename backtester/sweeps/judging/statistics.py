@@ -24,19 +24,24 @@ def resampled(
     bars = len(returns)
     if bars < FEWEST_BARS:
         return np.full((1, returns.shape[1]), np.nan), np.full((1, returns.shape[1]), np.nan)
-    length = block_length(bars)
-    blocks, excess = max(round(bars / length), 1), returns - cash[:, None]
-    values = np.hstack([np.log1p(returns), excess, excess**2])
-    running = np.cumsum(np.vstack([np.zeros_like(values[:1]), values, values[:length]]), axis=0)
-    sums, totals = running[length : length + bars] - running[:bars], np.zeros((RESAMPLES, values.shape[1]))
-    for starts in np.random.default_rng(0).integers(0, bars, (blocks, RESAMPLES)):
-        totals += sums[starts]
-    count = blocks * length
-    growth, mean, square = np.split(totals / count, 3, axis=1)
+    excess = returns - cash[:, None]
+    means, count = resampled_means(np.hstack([np.log1p(returns), excess, excess**2]), block_length(bars))
+    growth, mean, square = np.split(means, 3, axis=1)
     with np.errstate(all="ignore"):
         deviation = np.sqrt((square - mean**2) * count / (count - 1))
         sharpe = np.where(deviation > 1e-12, mean / deviation, np.nan) * math.sqrt(bars_per_year)
         return np.expm1(growth * bars / years), sharpe
+
+
+def resampled_means(values: np.ndarray, length: int) -> tuple[np.ndarray, int]:
+    """Each column's mean in each sample of circular blocks of `length` bars, and the number of bars in a sample."""
+    bars = len(values)
+    blocks = max(round(bars / length), 1)
+    running = np.cumsum(np.vstack([np.zeros_like(values[:1]), values, values[:length]]), axis=0)
+    sums, totals = running[length : length + bars] - running[:bars], np.zeros((RESAMPLES, values.shape[1]))
+    for starts in np.random.default_rng(0).integers(0, bars, (blocks, RESAMPLES)):
+        totals += sums[starts]
+    return totals / (blocks * length), blocks * length
 
 
 def interval(samples: np.ndarray) -> np.ndarray:

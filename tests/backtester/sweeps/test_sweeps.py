@@ -37,10 +37,9 @@ def test_a_row_is_the_run_and_its_companions(serial):
     runs = {"": STRATEGY, "blind_": replace(STRATEGY, costs=NoCost()), "baseline_": EqualWeight()}
     for prefix, strategy in runs.items():
         assert row[f"{prefix}cagr"] == pytest.approx(run(DATA, strategy, **options).summary()["cagr"], abs=1e-12)
-    ends = pd.Series(range(500), DATA.dates).resample("ME").last()[:-1]
-    shifted = [
-        run(DATA, STRATEGY, rebalance=DATA.dates[ends - early], **options).summary()["cagr"] for early in (0, 5, 10, 15)
-    ]
+    ends = pd.Series(range(500), DATA.dates).resample("ME").last()
+    days = [DATA.dates[ends - early] for early in (5, 10, 15)] + [DATA.dates[ends[:-1]]]
+    shifted = [run(DATA, STRATEGY, rebalance=dates, **options).summary()["cagr"] for dates in days]
     assert (row["luck_cagr_low"], row["luck_cagr_high"]) == pytest.approx((min(shifted), max(shifted)))
     gap = serial.difference("monthly · linear 1%", serial.best).loc["sharpe"]
     assert gap.tolist() == pytest.approx(row[["sharpe_gap", "sharpe_gap_low", "sharpe_gap_high"]].tolist())
