@@ -1,8 +1,10 @@
 """The public names, which `backtester/__init__.py` loads on first use."""
 
 from backtester.costs.base import CostInputs, CostModel, CostTerm, NoCost
+from backtester.costs.commission import Commission
 from backtester.costs.dated import MarketImpact, SpreadCost
-from backtester.costs.models import BorrowCost, FixedCost, LinearCost, PiecewiseLinearCost, QuadraticCost
+from backtester.costs.fitting.fit import CostFit, fit_costs
+from backtester.costs.models import BorrowCost, FixedCost, LinearCost, ManagementFee, PiecewiseLinearCost, QuadraticCost
 from backtester.engine.context import Context
 from backtester.engine.events import CashFlow, Close, Delisting, Event, Fill, Market, Order, Rebalance
 from backtester.engine.orders import TargetWeights, Trades

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from datafeeds.actions import Actions
 from datafeeds.dates import as_of, infer_bars_per_year
 from datafeeds.errors import DataError, listing, suggest
 from datafeeds.frames import reject, tidy
@@ -27,6 +28,8 @@ class MarketData:
             assets are members.
         source: how the data was read.
         notes: what a reader of any result should know about the data.
+        dividends: cash per share on each ex-date, dates by assets, to go with `close`.
+        splits: new shares for each old one, dates by assets, to go with `close`.
     """
 
     prices: pd.DataFrame
@@ -37,6 +40,8 @@ class MarketData:
     membership: pd.DataFrame | None = None
     source: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    dividends: pd.DataFrame | None = None
+    splits: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         where = self.source.get("source", "prices")
@@ -87,6 +92,15 @@ class MarketData:
         if self.close is None and self.source.get("values", "prices") != "prices":
             raise DataError("The prices were built from returns, so shares have no price. Pass close (--close).")
         return self.prices if self.close is None else self.close
+
+    @cached_property
+    def actions(self) -> Actions:
+        """The prices as quoted on each day, with the dividends and splits that lead from them to `prices`."""
+        quotes = self.quotes
+        dividends = (quotes * 0.0 if self.dividends is None else self.dividends).fillna(0.0)
+        splits = (quotes * 0.0 + 1 if self.splits is None else self.splits).fillna(1.0)
+        apart = pd.Series(self.dividends is not None, index=quotes.columns)
+        return Actions(quotes, dividends, splits, apart, None if apart.all() else "the prices are adjusted")
 
     @cached_property
     def bars_per_year(self) -> float:

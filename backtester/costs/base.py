@@ -80,6 +80,10 @@ class CostModel(Component):
         """Annual rates on negative positions: one for each asset of `inputs`, then the spread on borrowed cash."""
         return np.zeros(len(inputs.assets) + 1)
 
+    def management_rate(self) -> float:
+        """The annual fee on the whole of wealth, as a fraction. By default there is none."""
+        return 0.0
+
     def __add__(self, other: "CostModel") -> "CostModel":
         return CostSum((self, other)) if isinstance(other, CostModel) else NotImplemented
 
@@ -105,6 +109,9 @@ class CostSum(CostModel):
 
     def carry(self, inputs: CostInputs) -> np.ndarray:
         return np.sum([model.carry(inputs) for model in self.models], axis=0)
+
+    def management_rate(self) -> float:
+        return sum(model.management_rate() for model in self.models)
 
     def dated_inputs(self) -> dict[str, pd.DatetimeIndex]:
         return {name: dates for model in self.models for name, dates in model.dated_inputs().items()}

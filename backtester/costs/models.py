@@ -188,3 +188,25 @@ class BorrowCost(CostModel, name="borrow"):
 
     def __str__(self) -> str:
         return f"borrow {rate_text(self.rate)}" + (f", financing {rate_text(self.financing)}" if self.financing else "")
+
+
+@dataclass(frozen=True)
+class ManagementFee(CostModel, name="management"):
+    """A yearly fee on wealth, which accrues by the calendar day. Add it to a trading cost with `+`.
+
+    It does not depend on what is held, so it changes no optimizer's choice. The ledger's column is `cost_management`.
+
+    Args:
+        rate: the fee for a year, as a fraction of wealth: 0.01 for 1%.
+    """
+
+    rate: float
+
+    def __post_init__(self) -> None:
+        check_number(self.rate, "The management fee, an annual fraction (0.01 for 1%),", 0, 0.2)
+
+    def management_rate(self) -> float:
+        return float(self.rate)
+
+    def __str__(self) -> str:
+        return f"management fee {self.rate * 100:g}%"

@@ -10,6 +10,7 @@ import pandas as pd
 from backtester.components import Component
 from backtester.engine.context import Context
 from backtester.engine.orders import AnyOrder, TargetWeights
+from backtester.engine.rounding.limits import OrderLimits
 from backtester.parameters import PerAsset
 from backtester.results.skill import Review
 
@@ -44,6 +45,10 @@ class Decider:
 
         None spreads it over the holdings, so that they get back the `proportions` that they had before.
         """
+        return None
+
+    def limits(self) -> OrderLimits | None:
+        """The limits under which its latest order was made, which rounding to whole shares must keep too."""
         return None
 
     def exposures(self, dates: pd.DatetimeIndex, returns: np.ndarray, first: int) -> Exposures | None:

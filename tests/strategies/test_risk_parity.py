@@ -58,7 +58,7 @@ def test_tracking_it_trades_less():
     assert build.component(Strategy, "track:risk-parity").target == RiskParity()
     specs = "risk-parity:A=2,B=1,C=1,lookback=40", "track:(risk-parity:A=2,B=1,C=1,lookback=40),lookback=40"
     plain, tracked = (run(PRICES, build.component(Strategy, spec), costs=LinearCost(0.003)) for spec in specs)
-    assert tracked.trades.abs().to_numpy().sum() < plain.trades.abs().to_numpy().sum()
+    assert tracked.trades["value"].abs().sum() < plain.trades["value"].abs().sum()
 
 
 @pytest.mark.parametrize("budgets", [{"A": -1}, {"A": 0}, {"Z": 1}])

@@ -1,0 +1,1 @@
+"""Cost models from the evidence of real fills."""

@@ -1,0 +1,1 @@
+"""From fractional trades to whole lots, for backtests and trade lists alike."""
