@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from datafeeds.actions import Actions
+from datafeeds.actions import Actions, find_actions
 from datafeeds.dates import as_of, infer_bars_per_year
 from datafeeds.errors import DataError, listing, suggest
 from datafeeds.frames import reject, tidy
@@ -29,7 +29,8 @@ class MarketData:
         source: how the data was read.
         notes: what a reader of any result should know about the data.
         dividends: cash per share on each ex-date, dates by assets, to go with `close`.
-        splits: new shares for each old one, dates by assets, to go with `close`.
+        splits: new shares for each old one, dates by assets, to go with `close`. Without these two, they are worked
+            out from where `prices` and `close` part.
     """
 
     prices: pd.DataFrame
@@ -52,11 +53,13 @@ class MarketData:
         if len(prices) < 2:
             raise DataError(f"{where}: at least two dates with prices are needed, found {len(prices)}.")
         object.__setattr__(self, "prices", prices)
-        for name in ("volume", "close"):
+        for name in ("volume", "close", "dividends", "splits"):
             if getattr(self, name) is not None:
                 table = tidy(getattr(self, name), name)
                 reject(table, table.to_numpy() < 0, name, "is negative")
                 object.__setattr__(self, name, self._by_asset(table, name).reindex(prices.index))
+        if self.close is None and (self.dividends is not None or self.splits is not None):
+            raise DataError("dividends and splits go with close, the prices as quoted. prices must include them.")
         if self.benchmark is not None:
             levels = tidy(self.benchmark, "benchmark")
             if levels.shape[1] > 1:
@@ -72,6 +75,8 @@ class MarketData:
     def _by_asset(self, table: pd.DataFrame, where: str) -> pd.DataFrame:
         absent = self.prices.columns.difference(table.columns, sort=False)
         unknown = table.columns.difference(self.prices.columns)
+        if where in ("dividends", "splits") and not (len(absent) and len(unknown)):
+            return table.reindex(columns=self.prices.columns)
         if len(absent) == self.prices.shape[1] or (len(absent) and len(unknown) and where != "membership"):
             raise DataError(f"{where} has no column for {listing(absent)}.{suggest(absent[0], unknown)}")
         return table.reindex(columns=self.prices.columns)
@@ -96,11 +101,7 @@ class MarketData:
     @cached_property
     def actions(self) -> Actions:
         """The prices as quoted on each day, with the dividends and splits that lead from them to `prices`."""
-        quotes = self.quotes
-        dividends = (quotes * 0.0 if self.dividends is None else self.dividends).fillna(0.0)
-        splits = (quotes * 0.0 + 1 if self.splits is None else self.splits).fillna(1.0)
-        apart = pd.Series(self.dividends is not None, index=quotes.columns)
-        return Actions(quotes, dividends, splits, apart, None if apart.all() else "the prices are adjusted")
+        return find_actions(self.prices, None if self.quotes is self.prices else self.quotes, self.dividends, self.splits)
 
     @cached_property
     def bars_per_year(self) -> float:
@@ -118,6 +119,9 @@ class MarketData:
         digest = hashlib.sha256()
         for table in (self.prices, self.volume, self.close, self.benchmark, self.membership):
             digest.update(b"-" if table is None else fingerprint(table).encode())
+        for name in ("dividends", "splits"):
+            if (table := getattr(self, name)) is not None:
+                digest.update(f"{name}{fingerprint(table)}".encode())
         return digest.hexdigest()
 
     def __repr__(self) -> str:

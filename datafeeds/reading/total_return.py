@@ -18,14 +18,8 @@ def with_actions(panel: Panel, close: pd.DataFrame, adjusted: bool | None) -> tu
     fields = panel.field("dividend"), panel.field("split")
     if adjusted or not any(fields):
         return close, ""
-    dividends, splits = (panel.frame(field).reindex_like(close) if field else close * 0.0 for field in fields)
-    where = panel.table.where
-    for actions in (dividends, splits):
-        reject(actions, actions.to_numpy() < 0, where, "cannot be a dividend or a split ratio")
-    # An action on a day without a quote takes effect with the next quote.
-    shares = splits.where(splits > 0, 1.0).cumprod()
-    paid = _since_last_quote((dividends.fillna(0.0) * shares).cumsum(), close) / shares
-    size, move = (_since_last_quote(np.log(table), close) for table in (shares, close.where(close > 0)))
+    where, (paid, size) = panel.table.where, _paid_and_split(panel, close)
+    move = _since_last_quote(np.log(close.where(close > 0)), close)
     clear = (size.abs() > _CLEAR_SPLIT) & move.notna()
     shows = (clear & ((move + size).abs() < move.abs())).sum()
     hidden = shows < clear.sum() / 2
@@ -45,6 +39,26 @@ def with_actions(panel: Panel, close: pd.DataFrame, adjusted: bool | None) -> tu
     growth = ((1 + paid / close) * np.exp(size * ~hidden)).fillna(1.0).cumprod()
     growth.loc[:, stays] = 1.0
     return close * growth / growth.iloc[-1], "" if stays.all() else f" with {' and '.join(filter(None, fields))}"
+
+
+def stated_actions(panel: Panel, close: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The table's "dividends" and "splits", those of them that it has, on the days with a quote."""
+    if not (panel.field("dividend") or panel.field("split")):
+        return {}
+    paid, size = _paid_and_split(panel, close)
+    found = {"dividend": paid.round(10), "split": np.exp(size).round(10)}
+    return {f"{role}s": table for role, table in found.items() if panel.field(role)}
+
+
+def _paid_and_split(panel: Panel, close: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Dividends, and the logarithms of splits. An action on a day without a quote takes effect with the next quote."""
+    fields = panel.field("dividend"), panel.field("split")
+    dividends, splits = (panel.frame(field).reindex_like(close) if field else close * 0.0 for field in fields)
+    for actions in (dividends, splits):
+        reject(actions, actions.to_numpy() < 0, panel.table.where, "cannot be a dividend or a split ratio")
+    shares = splits.where(splits > 0, 1.0).cumprod()
+    paid = _since_last_quote((dividends.fillna(0.0) * shares).cumsum(), close) / shares
+    return paid, _since_last_quote(np.log(shares), close)
 
 
 def _since_last_quote(total: pd.DataFrame, close: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from datafeeds.reading.cells import names
 from datafeeds.reading.cells.options import Options
 from datafeeds.reading.layouts import Panel
 from datafeeds.reading.sources import Source, combine, panels, shared_dates
-from datafeeds.reading.total_return import check_prices, from_returns, read_returns, with_actions
+from datafeeds.reading.total_return import check_prices, from_returns, read_returns, stated_actions, with_actions
 
 
 def check_named(prices: pd.DataFrame, assets: list[str] | None, dropped: list[str]) -> None:
@@ -133,7 +133,7 @@ class Reading:
             if (close := _optional(panel, quoted, signed=True)) is None:
                 return values, ""
             if quoted != chosen:
-                self.tables.setdefault("close", []).append(close)
+                self._keep_quotes(panel, close)
             return self._fill_from(values, close, quoted), ""
         prices, actions = with_actions(panel, self._positive(values), self.adjusted)
         if not actions and not self.adjusted and (returns := panel.field("return")):
@@ -142,8 +142,17 @@ class Reading:
                 f'To read {returns} instead, pass kind="returns" or "percent" (--kind).'
             )
         if actions or quoted != chosen:
-            self.tables.setdefault("close", []).append(values if quoted == chosen else panel.frame(quoted))
+            self._keep_quotes(panel, values if quoted == chosen else panel.frame(quoted))
         return prices, actions
+
+    def _keep_quotes(self, panel: Panel, close: pd.DataFrame) -> None:
+        try:
+            actions = stated_actions(panel, close)
+        except DataError as error:  # most runs have no use for them
+            panel.table.notes.append(f"Dividends and splits are worked out from the prices instead. {error}")
+            actions = {}
+        for name, table in {"close": close, **actions}.items():
+            self.tables.setdefault(name, []).append(table)
 
     def _fill_from(self, adjusted: pd.DataFrame, close: pd.DataFrame, quoted: str) -> pd.DataFrame:
         """An asset with no adjusted prices at all takes its closes."""

@@ -1,6 +1,6 @@
 """`load_prices`: any source as MarketData."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from datafeeds.market import MarketData
 from datafeeds.reading.cells.options import Options
 from datafeeds.reading.sources import Source
 from datafeeds.sources import yahoo
+from datafeeds.sources.currencies import convert, load_fx, stated_currencies, unit_of
 from datafeeds.sources.gather import Reading, check_named
 from datafeeds.sources.membership import load_membership
 from datafeeds.sources.sample import sample_market
@@ -40,6 +41,9 @@ def load_prices(
     membership: Source | None = None,
     offline: bool = False,
     benchmark_kind: str = "prices",
+    currency: str | None = None,
+    currencies: Mapping[str, str] | Source | None = None,
+    fx: Mapping[str, Source] | Source | None = None,
 ) -> MarketData:
     """Read prices, and what goes with them, as `MarketData`.
 
@@ -62,6 +66,11 @@ def load_prices(
         membership: which assets may be held when: flags by date, (date, asset) rows, or (asset, start, end) rows.
         offline: serve Yahoo tickers from the cache.
         benchmark_kind: what a benchmark's file or table holds, with the choices of `kind`.
+        currency: the fund's currency, such as "USD". Prices, dividends and the benchmark are converted to it.
+        currencies: each asset's currency: a mapping in which "*" stands for the rest, a file, or one code for all.
+            "GBp" is pence. Yahoo's tickers bring their own.
+        fx: dated rates by currency, as the price of one unit in the fund's currency: a table, a file, or "yahoo:",
+            which is the default for Yahoo's tickers. A rate holds until the next.
     """
     for name, value, choices in (
         ("kind", kind, KINDS),
@@ -71,14 +80,17 @@ def load_prices(
         if value not in choices:
             raise DataError(f"{name} must be one of {listing(choices)}, got {value!r}.")
     options, side = Options(date_format, decimal, encoding, sheet, column), Options(date_format, decimal, encoding)
-    if offline and not (yahoo.names_tickers(source) or yahoo.names_tickers(benchmark)):
+    if offline and not any(map(yahoo.names_tickers, (source, benchmark, fx))):
         raise DataError("offline only applies to yahoo: sources.")
+    if currency is None and (currencies is not None or fx is not None):
+        raise DataError("currencies and fx need currency (--currency), the fund's own, such as USD.")
+    quoted_in: dict[str, str] = {}
     kept, dropped = None if assets is None else _listed(assets), _listed(exclude)
     reading = Reading(kind, adjusted, nonpositive, kept, dropped, benchmark if isinstance(benchmark, str) else "")
     if yahoo.names_tickers(source) or (isinstance(source, str) and source == "sample:"):
         if (kind, options, adjusted) != ("prices", side, None):
             raise DataError(f"{source} is not a file: kind, sheet, column and adjusted do not apply.")
-        data = sample_market() if source == "sample:" else yahoo.download(str(source), offline)
+        data, quoted_in = (sample_market(), {}) if source == "sample:" else yahoo.download(str(source), offline)
     else:
         data = reading.market(source, "prices", options)
     changes: dict[str, Any] = {}
@@ -89,10 +101,11 @@ def load_prices(
         changes["benchmark"] = data.prices[benchmark]
     elif benchmark is not None:
         if yahoo.names_tickers(benchmark):
-            other = yahoo.download(str(benchmark), offline)
+            other, its_own = yahoo.download(str(benchmark), offline)
+            quoted_in |= its_own
         else:
             other = Reading(benchmark_kind, option="benchmark_kind").market(benchmark, "benchmark", side)
-        changes |= {"benchmark": other.prices, "notes": data.notes + other.notes + _currency_notes(data, other)}
+        changes |= {"benchmark": other.prices, "notes": data.notes + other.notes}
     for name, given, roles in (("volume", volume, ("volume",)), ("close", close, ("close",))):
         if given is not None:
             changes[name] = reading.on_calendar(read_field(given, name, side, *roles, units=name == "volume")[0])
@@ -100,14 +113,32 @@ def load_prices(
         changes["membership"] = load_membership(membership, side)
     if kept is not None or dropped or start is not None or end is not None:
         changes["prices"] = _select(data.prices, kept, dropped, start, end)
-    return replace(data, **changes) if changes else data
+    data = replace(data, **changes) if changes else data
+    if currency is None:
+        return replace(data, notes=data.notes + mixed) if (mixed := _currency_notes(data, quoted_in)) else data
+    code, parts = unit_of(currency, "currency")
+    if parts != 1:
+        raise DataError(f"The fund's currency must be a major unit: {code}, not {currency}.")
+    stated = stated_currencies(currencies, side)
+    if fx is not None and not (stated or quoted_in):
+        raise DataError("fx needs currencies (--currencies), which says what each asset is quoted in.")
+    if benchmark is not None and not is_asset and data.benchmark is not None and data.benchmark.name not in quoted_in:
+        stated.setdefault(str(data.benchmark.name), code)  # "*" speaks of the assets only
+    rates = yahoo.PREFIX if fx is None and yahoo.names_tickers(source) else fx
+    return convert(data, code, stated, quoted_in, lambda needed: load_fx(rates, needed, code, side, offline))
 
 
-def _currency_notes(data: MarketData, benchmark: MarketData) -> tuple[str, ...]:
-    ours, theirs = data.source.get("currency"), benchmark.source.get("currency")
-    if not ours or not theirs or ours == theirs:
-        return ()
-    return (f"The benchmark ({theirs}) and the assets ({ours}) are in different currencies, and nothing is converted.",)
+def _currency_notes(data: MarketData, quoted_in: Mapping[str, str]) -> tuple[str, ...]:
+    ours, notes = pd.Series({asset: quoted_in[asset] for asset in data.assets if asset in quoted_in}, dtype=str), []
+    advice = "Pass currency (--currency) to convert them."
+    if ours.nunique() > 1:
+        groups = "; ".join(f"{code}: {listing(group.index)}" for code, group in ours.groupby(ours))
+        notes.append(f"The tickers are quoted in different currencies, and nothing is converted ({groups}). {advice}")
+    theirs = None if data.benchmark is None else quoted_in.get(str(data.benchmark.name))
+    if theirs and len(ours) and theirs not in set(ours):
+        both = f"The benchmark ({theirs}) and the assets ({', '.join(sorted(set(ours)))})"
+        notes.append(f"{both} are in different currencies, and nothing is converted. {advice}")
+    return tuple(notes)
 
 
 def _listed(given: Iterable[str]) -> list[str]:

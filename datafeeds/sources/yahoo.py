@@ -23,7 +23,7 @@ CACHE_VERSION = 2
 FRESH_FOR = pd.Timedelta(hours=12)
 WAITS = (2.0, 8.0, 30.0)
 """Seconds before each retry after a rate limit."""
-_MINOR_UNITS = {
+MINOR_UNITS = {
     "GBp": ("GBP", 100),
     "GBX": ("GBP", 100),
     "ZAc": ("ZAR", 100),
@@ -36,7 +36,7 @@ _KEY = b"costaware-backtester"
 
 
 class History(NamedTuple):
-    """Yahoo's adjusted close, close and volume by local date, and the product of the `later_splits`."""
+    """Yahoo's adjusted close, close, volume and dividends by local date, and the product of the `later_splits`."""
 
     table: pd.DataFrame
     currency: str
@@ -47,7 +47,8 @@ def names_tickers(source: object) -> bool:
     return isinstance(source, str) and source.lower().startswith(PREFIX)
 
 
-def download(source: str, offline: bool) -> MarketData:
+def download(source: str, offline: bool) -> tuple[MarketData, dict[str, str]]:
+    """The market, and the currency of each ticker that has one."""
     tickers = list(dict.fromkeys(source[len(PREFIX) :].upper().replace(",", " ").split()))
     if not tickers:
         raise DataError("Name the tickers, as in yahoo:SPY,TLT,GLD.")
@@ -63,19 +64,15 @@ def download(source: str, offline: bool) -> MarketData:
     if failures:
         raise DataError(f"No prices from Yahoo Finance for {'; '.join(failures)}.")
     by_currency = pd.Series({ticker: found.currency for ticker, found in histories.items()})
-    if by_currency.nunique() > 1:
-        groups = "; ".join(
-            f"{currency}: {listing(group.index)}" for currency, group in by_currency.groupby(by_currency)
-        )
-        notes.append(f"The tickers are quoted in different currencies, and nothing is converted ({groups}).")
     oldest = min(found.fetched for found in histories.values())
     if offline:
         days = (_now() - oldest) / pd.Timedelta(days=1)
         notes.append(f"Offline: the cached prices are up to {days:.1f} days old, from {oldest:%Y-%m-%d}.")
-    prices, close, volume = (
-        pd.concat({ticker: found.table[name] for ticker, found in histories.items()}, axis=1, sort=True)
-        for name in ("adjusted", "close", "volume")
-    )
+    tables = {
+        name: pd.concat({ticker: found.table[name] for ticker, found in histories.items()}, axis=1, sort=True)
+        for name in ("adjusted", "close", "volume", "dividends", "splits")
+        if all(name in found.table for found in histories.values())
+    }
     facts = {
         "source": source,
         "layout": "Yahoo Finance",
@@ -83,7 +80,8 @@ def download(source: str, offline: bool) -> MarketData:
         "currency": ", ".join(sorted(set(by_currency) - {"None"})),
         "fetched": f"{oldest:%Y-%m-%d %H:%M} UTC",
     }
-    return MarketData(prices, close=close, volume=volume, source=facts, notes=tuple(notes))
+    market = MarketData(tables.pop("adjusted"), **tables, source=facts, notes=tuple(notes))
+    return market, by_currency[by_currency != "None"].to_dict()
 
 
 class _RateLimited(DataError):
@@ -132,11 +130,15 @@ def _history(ticker: str, offline: bool, notes: list[str]) -> History:
 
 def _as_quoted(history: History) -> History:
     """In the major unit of the currency, and with the close and volume of the day, which Yahoo restates for splits."""
-    currency, parts = _MINOR_UNITS.get(history.currency, (history.currency, 1))
+    currency, parts = MINOR_UNITS.get(history.currency, (history.currency, 1))
     table, splits = history.table, history.table.get("later_splits", 1.0)
     quoted = table.assign(
         adjusted=table["adjusted"] / parts, close=table["close"] * splits / parts, volume=table["volume"] / splits
     )
+    if "later_splits" in table:
+        quoted["splits"] = (splits.shift() / splits).round(10)
+    if "dividends" in table:
+        quoted["dividends"] = table["dividends"] * splits / parts
     return history._replace(table=quoted, currency=currency)
 
 
@@ -174,6 +176,8 @@ def _from_reply(reply: pd.DataFrame, handle: Any) -> History:
         raise DataError("the reply has no finished bars")
     table = reply[["Adj Close", "Close", "Volume"]].set_axis(["adjusted", "close", "volume"], axis=1).astype(float)
     table["later_splits"] = reply["later_splits"]
+    if "Dividends" in reply:
+        table["dividends"] = pd.to_numeric(reply["Dividends"], errors="coerce").clip(lower=0) + reply.get("Capital Gains", 0)
     table.index = local_dates(table.index)
     return History(table, str(handle.history_metadata.get("currency")), now)
 
