@@ -9,8 +9,8 @@ from backtester.engine.context import Context
 from backtester.engine.events import CashFlow, Close, Delisting, Event, Fill, Market, Order, Rebalance
 from backtester.engine.orders import TargetWeights, Trades
 from backtester.engine.runner import run
-from backtester.engine.schedules import DriftBand
 from backtester.engine.strategy import Strategy
+from backtester.engine.timing.schedules import DriftBand
 from backtester.errors import BacktestError, ConfigError, StorageError
 from backtester.results.result import Result
 from backtester.sweeps.comparison import Comparison

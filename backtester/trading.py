@@ -15,9 +15,9 @@ from backtester.engine.context import Context
 from backtester.engine.market.tape import Tape
 from backtester.engine.orders import as_order
 from backtester.engine.runner import earliest_bar, market_of
-from backtester.engine.schedules import schedule
 from backtester.engine.settings import Settings
 from backtester.engine.strategy import Decider, Strategy, as_decider
+from backtester.engine.timing.schedules import schedule
 from backtester.errors import ConfigError
 from backtester.parameters import PerAsset, align, check_number, check_per_asset
 from datafeeds import MarketData

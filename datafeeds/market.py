@@ -101,7 +101,9 @@ class MarketData:
     @cached_property
     def actions(self) -> Actions:
         """The prices as quoted on each day, with the dividends and splits that lead from them to `prices`."""
-        return find_actions(self.prices, None if self.quotes is self.prices else self.quotes, self.dividends, self.splits)
+        return find_actions(
+            self.prices, None if self.quotes is self.prices else self.quotes, self.dividends, self.splits
+        )
 
     @cached_property
     def bars_per_year(self) -> float:

@@ -12,8 +12,8 @@ import typer.main
 from backtester.cli import app
 from backtester.cli.study import Data, Study, Sweep
 from backtester.components import Component
-from backtester.engine.schedules import Schedule
 from backtester.engine.strategy import Decider
+from backtester.engine.timing.schedules import Schedule
 
 PACKAGES = ("datafeeds", "backtester", "strategies", "strategies.estimators", "strategies.optimize", "reports")
 DOCUMENTED = {

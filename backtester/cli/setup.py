@@ -13,9 +13,9 @@ from backtester.cli.holdings import Holdings, read_holdings
 from backtester.cli.specs import Builder
 from backtester.cli.study import read_study
 from backtester.costs.base import CostModel
-from backtester.engine.schedules import schedule
 from backtester.engine.settings import Settings
 from backtester.engine.strategy import Strategy
+from backtester.engine.timing.schedules import schedule
 from backtester.errors import ConfigError
 from backtester.sweeps.grid import common_start, strategy_axis
 from datafeeds import DataError, MarketData, load_prices, load_rates

@@ -18,8 +18,8 @@ from backtester.cli.grammar import arguments, literal, number, split, unwrap
 from backtester.cli.views import read_views
 from backtester.costs.base import CostModel
 from backtester.costs.models import PiecewiseLinearCost
-from backtester.engine.schedules import DriftBand, Schedule, schedule
 from backtester.engine.strategy import Strategy
+from backtester.engine.timing.schedules import DriftBand, Schedule, schedule
 from backtester.errors import ConfigError
 from datafeeds import DataError, load_by_asset, load_holdings, load_table
 from datafeeds.errors import listing, suggest

@@ -17,7 +17,7 @@ from backtester.engine.orders import AnyOrder, as_order
 from backtester.engine.queue import EventQueue
 from backtester.engine.settings import Settings
 from backtester.engine.strategy import Strategy, as_decider
-from backtester.engine.timetable import Timetable
+from backtester.engine.timing.timetable import Timetable
 from datafeeds.errors import listing
 
 Subscribers: TypeAlias = Mapping[type[Event], Callable[[Any], object]]

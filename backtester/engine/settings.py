@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from backtester.costs.base import CostModel, cost_model
-from backtester.engine.schedules import Schedule, schedule
+from backtester.engine.timing.schedules import Schedule, schedule
 from backtester.errors import ConfigError
 from backtester.parameters import PerAsset, check_count, check_number, check_per_asset, to_date
 from datafeeds.frames import tidy

@@ -18,9 +18,9 @@ import pandas as pd
 from backtester.components import OPAQUE, brief, changed_fields, describe
 from backtester.costs.base import CostModel, NoCost, cost_model
 from backtester.engine.runner import window
-from backtester.engine.schedules import schedule
 from backtester.engine.settings import Settings
 from backtester.engine.strategy import Strategy
+from backtester.engine.timing.schedules import schedule
 from backtester.errors import ConfigError
 from backtester.formats import amount
 from backtester.parameters import check_number

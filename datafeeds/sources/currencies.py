@@ -71,7 +71,9 @@ def convert(
     factors = pd.DataFrame({asset: factor(asset, data.dates) for asset in data.assets})
     for code in foreign:
         assert table is not None
-        notes += _coverage(code, table[code].dropna().index, data.prices[[a for a in data.assets if units[a][0] == code]])
+        notes += _coverage(
+            code, table[code].dropna().index, data.prices[[a for a in data.assets if units[a][0] == code]]
+        )
     if unnamed:
         notes.append(f"No currency is given for {listing(unnamed)}, so they were taken to be in {currency}.")
     changes: dict[str, Any] = {
@@ -106,7 +108,9 @@ def load_fx(source: Any, needed: list[str], currency: str, options: Options, off
     if yahoo.names_tickers(source):
         table = yahoo.download(source, offline)[0].prices
     elif isinstance(source, Mapping):
-        table = pd.concat({code: _table(rates, options).iloc[:, 0] for code, rates in source.items()}, axis=1, sort=True)
+        table = pd.concat(
+            {code: _table(rates, options).iloc[:, 0] for code, rates in source.items()}, axis=1, sort=True
+        )
     else:
         table = _table(source, options)
     reject(table, table.to_numpy() <= 0, "fx", "is not a rate")

@@ -4,7 +4,7 @@ import pytest
 
 from backtester import ConfigError, DriftBand, run, trade_list
 from backtester.cli.specs import Builder
-from backtester.engine.schedules import Periodic, schedule
+from backtester.engine.timing.schedules import Periodic, schedule
 from strategies import FixedWeights, Track
 
 DATES = pd.bdate_range("2021-01-04", "2022-02-15")

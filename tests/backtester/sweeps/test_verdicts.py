@@ -8,8 +8,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from backtester import BorrowCost, Comparison, LinearCost, NoCost, run, sweep
-from backtester.engine.schedules import Periodic
 from backtester.engine.settings import Settings
+from backtester.engine.timing.schedules import Periodic
 from backtester.sweeps.grid import grid_rows, strategy_axis
 from backtester.sweeps.offsets import affordable_offsets
 from backtester.sweeps.running import workers

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from backtester.engine.periods import PERIODS, bars_to_come, last_bars
+from backtester.engine.timing.periods import PERIODS, bars_to_come, last_bars
 from backtester.errors import ConfigError
 from backtester.parameters import check_choice, check_count, check_number, to_date
 from datafeeds.errors import suggest

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from backtester.engine.schedules import Schedule
+from backtester.engine.timing.schedules import Schedule
 
 
 class Timetable:

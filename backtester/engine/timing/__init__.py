@@ -1,0 +1,1 @@
+"""When things happen: rebalancing schedules, and recurring deposits and withdrawals."""
