@@ -23,6 +23,7 @@ else:
 __all__ = [
     "BacktestError",
     "BorrowCost",
+    "CapitalGains",
     "CashFlow",
     "Close",
     "Commission",
@@ -38,6 +39,7 @@ __all__ = [
     "Event",
     "Fill",
     "FixedCost",
+    "FlatTax",
     "LinearCost",
     "ManagementFee",
     "Market",
@@ -47,6 +49,7 @@ __all__ = [
     "PiecewiseLinearCost",
     "QuadraticCost",
     "Rebalance",
+    "Recurring",
     "Result",
     "SpreadCost",
     "StorageError",

@@ -10,9 +10,11 @@ from backtester.engine.events import CashFlow, Close, Delisting, Event, Fill, Ma
 from backtester.engine.orders import TargetWeights, Trades
 from backtester.engine.runner import run
 from backtester.engine.strategy import Strategy
+from backtester.engine.timing.flows import Recurring
 from backtester.engine.timing.schedules import DriftBand
 from backtester.errors import BacktestError, ConfigError, StorageError
 from backtester.results.result import Result
 from backtester.sweeps.comparison import Comparison
 from backtester.sweeps.sweep import sweep
+from backtester.tax.rules import CapitalGains, FlatTax
 from backtester.trading import TradeList, trade_list

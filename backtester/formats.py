@@ -45,6 +45,7 @@ METRICS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "final_wealth": ("Final wealth", whole),
     "total_return": ("Total return", rough_percent),
     "cagr": ("Net return a year", percent),
+    "money_weighted_return": ("Money-weighted return", percent),
     "gross_cagr": ("Return before costs", percent),
     "cost_drag": ("Cost drag a year", percent),
     "volatility": ("Volatility", percent),
@@ -58,6 +59,13 @@ METRICS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "total_cost": ("Costs paid", whole),
     "cost_per_traded": ("Cost per value traded", basis_points),
     "rebalances": ("Rebalances", whole),
+    "tax_paid": ("Tax paid", whole),
+    "tax_owed": ("Tax owed at the end", whole),
+    "pre_tax_cagr": ("Return before tax", percent),
+    "after_tax_cagr": ("Return after tax, paid and owed", percent),
+    "liquidated_cagr": ("Return after selling everything", percent),
+    "tax_alpha": ("Worth of tax awareness a year", signed_percent),
+    "liquidated_tax_alpha": ("The same, after selling everything", signed_percent),
     "target_cagr": ("Target's return a year", percent),
     "active_return": ("Active return a year", signed_percent),
     "active_risk": ("Tracking error to target", percent),
@@ -79,7 +87,7 @@ class Summary(pd.Series):
 
     def __repr__(self) -> str:
         rows = [(str(key), METRICS[key][1](value) if key in METRICS else str(value)) for key, value in self.items()]
-        return "\n".join(f"{key:<20}{text:>16}" for key, text in rows)
+        return "\n".join(f"{key:<22}{text:>14}" for key, text in rows)
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:

@@ -119,3 +119,9 @@ def to_date(value: Any, name: str) -> pd.Timestamp:
         return date.tz_localize(None).as_unit("us")
     except (TypeError, ValueError, OverflowError):
         raise ConfigError(f"{name} must be a date such as 2020-01-31, got {value!r}.") from None
+
+
+def last_moment(end: Any) -> pd.Timestamp:
+    """The end "2020" takes in the whole year, as it does in pandas."""
+    date = to_date(end, "end")
+    return pd.Period(end).end_time.floor("s") if isinstance(end, str) and len(end) <= 10 else date

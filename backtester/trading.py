@@ -1,6 +1,5 @@
-"""Today's orders, in whole shares, by the strategy and the costs of a backtest."""
+"""Today's orders, by the strategy and the costs of a backtest."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from backtester.costs.base import CostModel, cost_model
-from backtester.costs.curve import CostCurve
-from backtester.costs.settlement import asset_cost
-from backtester.engine.books.ledger import Ledger
+from backtester.engine.books.ledger import Execution, Ledger
 from backtester.engine.context import Context
 from backtester.engine.market.tape import Tape
+from backtester.engine.opening import with_opening
 from backtester.engine.orders import as_order
 from backtester.engine.runner import earliest_bar, market_of
 from backtester.engine.settings import Settings
@@ -20,12 +18,16 @@ from backtester.engine.strategy import Decider, Strategy, as_decider
 from backtester.engine.timing.schedules import schedule
 from backtester.errors import ConfigError
 from backtester.parameters import PerAsset, align, check_number, check_per_asset
+from backtester.tax import statement
+from backtester.tax.given import GivenLots
+from backtester.tax.rules import TaxRules
 from datafeeds import MarketData
+from datafeeds.errors import listing
 
 
 @dataclass(frozen=True, eq=False)
 class TradeList:
-    """Today's orders in whole shares, from `trade_list`.
+    """Today's orders, from `trade_list`.
 
     Args:
         date: the last date of the prices.
@@ -36,6 +38,8 @@ class TradeList:
         volatility_before, volatility_after: annual, under the strategy's own covariance, or else over the last year of
             returns.
         warnings: what to know about the data and the decision.
+        lots: in a taxed account, a row for each lot to sell, as in `Result.realized`, with the `tax` on it.
+        tax: the sum of that, at each term's rate and before any netting over the year. A saving is negative.
     """
 
     date: pd.Timestamp
@@ -46,11 +50,13 @@ class TradeList:
     volatility_before: float
     volatility_after: float
     warnings: tuple[str, ...]
+    lots: pd.DataFrame | None = None
+    tax: float | None = None
 
 
 def quoted_prices(data: MarketData, bar: int) -> np.ndarray:
     """The latest price of one share of each asset."""
-    return data.quotes.iloc[: bar + 1].ffill().iloc[-1].to_numpy()
+    return data.actions.quotes.iloc[: bar + 1].ffill().iloc[-1].to_numpy()
 
 
 def trade_list(
@@ -65,8 +71,11 @@ def trade_list(
     bars_per_year: float | None = None,
     rebalance: Any = "monthly",
     start: Any = None,
+    lot_size: PerAsset | None = 1,
+    tax: TaxRules | None = None,
+    initial_lots: pd.DataFrame | None = None,
 ) -> TradeList:
-    """What a backtest with these holdings would order on the last date of the prices, in whole shares.
+    """What a backtest with these holdings would order on the last date of the prices.
 
     A strategy that learns as it goes, as under `horizon="auto"`, first replays the history.
 
@@ -78,6 +87,9 @@ def trade_list(
         costs, lag, cash_rate, bars_per_year: as in `run`.
         rebalance: the schedule that the fund keeps, as in `run`. The replay follows it.
         start: the date from which to replay. By default, as early as the history allows.
+        lot_size: orders are multiples of this many shares: one number, or a mapping by asset. None orders fractions.
+        tax: the rules of a taxable account, as in `run`.
+        initial_lots: the lots that make up the `shares`, as in `Holdings.lots`. A taxed account needs them.
     """
     market = market_of(data)
     settings = Settings(
@@ -94,43 +106,62 @@ def trade_list(
     prices = np.where(prices > 0, prices, 1.0)
     wealth = float(held @ prices + cash)
     check_number(wealth, "The value of the holdings and cash", 0, above=True)
-    settings = replace(settings, initial_wealth=wealth, initial_weights=held * prices / wealth)
+    lots = GivenLots.of(initial_lots, "initial_lots")
+    if (lots is not None and tax is None) or (lots is None and tax is not None and held.any()):
+        raise ConfigError("tax and initial_lots go together: the tax on a sale depends on what the shares cost.")
+    past = replace(settings, initial_wealth=wealth)
+    settings = replace(past, initial_weights=held * prices / wealth, lot_size=lot_size, tax=tax, initial_lots=lots)
+    settings = with_opening(market, settings, today)
     tape, decide = Tape(market, settings), as_decider(strategy.start(market.assets))
     if strategy.learns:
-        _rehearse(decide, tape, replace(settings, initial_weights=None), first)
-    ledger = Ledger(tape, settings, today, today)
+        _rehearse(decide, tape, past, first)
+    ledger = Ledger(tape, settings, today, today, exact=True)
     context = Context(market.dates[today], ledger, lambda event: None)
-    curve, decision = context.costs(), decide(context)
-    done = None if decision is None else ledger.execute(as_order(decision), "rebalance", all_open=True)
-    wanted = np.zeros(len(held)) if done is None else done.by_asset(len(held))[0] / prices
-
-    for asset in np.flatnonzero((wanted != 0) & ~tape.quoted[today]):
-        ledger.note("market closed", "its order is at its last price, for when it opens", market.assets[asset])
-
-    def cash_left(order: np.ndarray) -> float:
-        return float(cash - order @ prices - wealth * curve(order * prices / wealth))
-
-    order = _whole_shares(wanted, held, prices, cash_left, ledger.cash)
-    if cash_left(order) < min(ledger.cash, 0.0) - 0.005:
-        ledger.note("cash overdrawn", "selling whole shares does not quite cover what is owed")
-    paid = _cost_by_asset(curve, order * prices / wealth) * wealth
-    before, after = held * prices / wealth, (held + order) * prices / (wealth - paid.sum())
-    columns = {"trade_shares": order.astype(int), "price": prices, "trade_value": order * prices, "cost": paid}
-    columns |= {"shares_before": held, "shares_after": held + order, "weight_before": before, "weight_after": after}
+    done = _execute(ledger, decide, context)
+    values, paid = np.zeros((2, len(held))) if done is None else done.by_asset(len(held))
+    order = (values / prices).round(9 if lot_size is None else 6)
+    order = order.astype(int) if ledger.shares is not None and (order == order.round()).all() else order
+    after = np.where(ledger.holdings != 0, held + order, 0.0)
+    weights = held * prices / wealth, after * prices / (wealth - paid.sum())
+    _note_caveats(ledger, order)
+    columns = {"trade_shares": order, "price": prices, "trade_value": order * prices, "cost": paid}
+    columns |= {"shares_before": held, "shares_after": after, "weight_before": weights[0], "weight_after": weights[1]}
     orders = pd.DataFrame(columns, pd.Index(market.assets, name="asset"))[(held != 0) | (order != 0)]
     notes = tuple(
         f"{kind.capitalize()}: {asset}{': ' * bool(asset)}{message}" for _, kind, asset, message in ledger.notices
     )
+    sold = None if ledger.taxes is None else statement.realized(ledger.taxes, market.assets).drop(columns="date")
+    if sold is not None and tax is not None:
+        sold["tax"] = sold["gain"] * np.where(sold["term"] == "long", tax.rates[1], tax.rates[0])
     return TradeList(
         context.date,
         orders.sort_values("trade_value"),
         wealth,
         float(paid.sum()),
-        cash_left(order),
-        _volatility(decide, context, before),
-        _volatility(decide, context, after),
-        market.warnings + notes,
+        ledger.cash,
+        _volatility(decide, context, weights[0]),
+        _volatility(decide, context, weights[1]),
+        warnings=market.warnings + notes,
+        lots=sold,
+        tax=None if sold is None else float(sold["tax"].sum()),
     )
+
+
+def _execute(ledger: Ledger, decide: Decider, context: Context) -> Execution | None:
+    if (decision := decide(context)) is None:
+        return None
+    if ledger.shares is not None:
+        ledger.shares.limits, ledger.shares.sells_fractions = decide.limits(), False
+    return ledger.execute(as_order(decision), "rebalance", all_open=True)
+
+
+def _note_caveats(ledger: Ledger, order: np.ndarray) -> None:
+    tape = ledger.tape
+    for asset in np.flatnonzero((order != 0) & ~tape.quoted[ledger.bar]):
+        ledger.note("market closed", "its order is at its last price, for when it opens", tape.assets[asset])
+    if ledger.taxes is not None and (washed := {sale.asset for sale in ledger.taxes.sales if sale.disallowed}):
+        names = listing(tape.assets[asset] for asset in sorted(washed))
+        ledger.note("wash sale", f"a purchase in the last 30 days puts off some of the loss on {names}")
 
 
 def _rehearse(decide: Decider, tape: Tape, settings: Settings, first: int) -> None:
@@ -151,26 +182,6 @@ def _rehearse(decide: Decider, tape: Tape, settings: Settings, first: int) -> No
             {first, *(bar for bar in rule.bars(tape.dates, first).tolist() if first < bar < today)}
         ):
             decide.rehearse(Context(tape.dates[ledger.bar], ledger, lambda event: None))
-
-
-def _cost_by_asset(curve: CostCurve, trades: np.ndarray) -> np.ndarray:
-    return np.array([asset_cost(curve.arrays, asset, trade)[0] for asset, trade in enumerate(trades)])
-
-
-def _whole_shares(
-    wanted: np.ndarray, held: np.ndarray, prices: np.ndarray, cash_left: Callable[[np.ndarray], float], planned: float
-) -> np.ndarray:
-    """Round to the nearest share, then undo the roundings that overspend, the most generous first."""
-    order = np.round(wanted)
-    stays_long = held + wanted > -1e-6
-    lowest = np.where(wanted > 0, 0.0, np.where(stays_long, np.ceil(-held - 1e-9), np.floor(wanted)))
-    order, lowest = np.maximum(order, lowest), np.where(wanted == 0, 0.0, lowest)
-    lowest = np.where(wanted < 0, np.maximum(lowest, np.floor(wanted)), lowest)
-    while (short := planned - cash_left(order)) > 1e-9 and (room := order > lowest).any():
-        asset = int(np.argmax(np.where(room, (order - wanted) * prices, -np.inf)))
-        # Cheap shares are cut many at a time.
-        order[asset] = max(order[asset] - max(np.floor(short / prices[asset] / room.sum()), 1), lowest[asset])
-    return order
 
 
 def _volatility(decide: Decider, context: Context, weights: np.ndarray) -> float:

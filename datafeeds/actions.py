@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from datafeeds.errors import listing
-
 _LEAST_ACTION = 2e-5  # as a return; a smaller difference between two prices is rounding
 _MOST_ROUNDING = 1e-3
 _LEAST_SPLIT = np.log(1.19)
@@ -29,11 +27,6 @@ class Actions(NamedTuple):
     dividends: pd.DataFrame
     splits: pd.DataFrame
     are_apart: pd.Series
-
-    @property
-    def adjusted_only(self) -> str:
-        """The assets that have no prices as quoted, in words; empty if there are none."""
-        return "" if self.are_apart.all() else listing(self.are_apart.index[~self.are_apart])
 
 
 def find_actions(

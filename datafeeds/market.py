@@ -92,9 +92,14 @@ class MarketData:
         return self.prices.index
 
     @property
+    def has_quotes(self) -> bool:
+        """Whether a share has a price, which it has not if the data holds only returns."""
+        return self.close is not None or self.source.get("values", "prices") == "prices"
+
+    @property
     def quotes(self) -> pd.DataFrame:
         """What one share costs: `close`, or else `prices`."""
-        if self.close is None and self.source.get("values", "prices") != "prices":
+        if not self.has_quotes:
             raise DataError("The prices were built from returns, so shares have no price. Pass close (--close).")
         return self.prices if self.close is None else self.close
 

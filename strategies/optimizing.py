@@ -33,6 +33,8 @@ class OptimizingStrategy(Strategy):
     constraints: Iterable[Constraint] = ()
     method: str | Method = "auto"
     on_infeasible: str = "repair"
+    tax_aware: bool = True
+    deferred_tax: float = 0.0
     copies_target: ClassVar[bool] = False
     """Whether the portfolio may hold cash and go short where its benchmark does."""
 
@@ -47,6 +49,8 @@ class OptimizingStrategy(Strategy):
         check_count(self.lookback, "lookback", 2 if needs_history else 0)
         check_choice(self.on_infeasible, "on_infeasible", ("repair", "hold", "raise"))
         check_method(self.method)
+        check_choice(self.tax_aware, "tax_aware", (True, False))
+        check_number(self.deferred_tax, "deferred_tax, a share of the tax,", 0, 1)
         if isinstance(self.years(), str):
             if self.years() != "auto":
                 raise ConfigError(f'horizon must be a number of years or "auto", got {self.years()!r}.')
@@ -93,6 +97,7 @@ class OptimizingStrategy(Strategy):
                 self.on_infeasible,
                 self.relative_to(),
                 self.copies_target,
+                self.deferred_tax if self.tax_aware else None,
             ),
             assets,
         )
@@ -110,6 +115,9 @@ class OptimizingStrategy(Strategy):
         return (
             estimates | cost_model(self.costs).dated_inputs() | ({"benchmark weights": indexes[0]} if indexes else {})
         )
+
+    def tax_blind(self) -> Strategy | None:
+        return replace(self, tax_aware=False) if self.tax_aware else None
 
     def cost_blind(self) -> Strategy | None:
         return None if isinstance(self.costs, NoCost) else replace(self, costs=NoCost())
@@ -135,6 +143,9 @@ class MeanVariance(OptimizingStrategy, name="mean-variance"):
             `MixedInteger(time_limit=5)`. "auto" picks one that handles the problem.
         on_infeasible: when no portfolio meets the limits on some date, "repair" trades as far towards them as the
             limits on trading allow, "hold" does not trade, and "raise" stops the run.
+        tax_aware: in a taxed run, count the tax on each sale as a cost, harvest losses, and avoid wash sales.
+        deferred_tax: the share of the tax on unrealized gains that counts as owed already: 0 if they will never be
+            taxed, 1 if all will be sold soon.
     """
 
     risk_aversion: float = 5.0
@@ -172,6 +183,9 @@ class TargetVolatility(OptimizingStrategy, name="target-volatility"):
             `MixedInteger(time_limit=5)`. "auto" picks one that handles the problem.
         on_infeasible: when no portfolio meets the limits on some date, "repair" trades as far towards them as the
             limits on trading allow, "hold" does not trade, and "raise" stops the run.
+        tax_aware: in a taxed run, count the tax on each sale as a cost, harvest losses, and avoid wash sales.
+        deferred_tax: the share of the tax on unrealized gains that counts as owed already: 0 if they will never be
+            taxed, 1 if all will be sold soon.
     """
 
     target_volatility: float = 0.15
@@ -209,6 +223,9 @@ class MinRisk(OptimizingStrategy, name="min-risk"):
             `MixedInteger(time_limit=5)`. "auto" picks one that handles the problem.
         on_infeasible: when no portfolio meets the limits on some date, "repair" trades as far towards them as the
             limits on trading allow, "hold" does not trade, and "raise" stops the run.
+        tax_aware: in a taxed run, count the tax on each sale as a cost, harvest losses, and avoid wash sales.
+        deferred_tax: the share of the tax on unrealized gains that counts as owed already: 0 if they will never be
+            taxed, 1 if all will be sold soon.
     """
 
     min_return: float | None = None

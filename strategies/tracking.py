@@ -34,6 +34,9 @@ class Track(OptimizingStrategy, name="track"):
         constraints: limits such as `MaxHoldings(40)`.
         method: the name of a method or an object, as for `MeanVariance`.
         on_infeasible: when limits conflict on some date, "repair" as far as possible, "hold", or "raise".
+        tax_aware: in a taxed run, count the tax on each sale as a cost, harvest losses, and avoid wash sales.
+        deferred_tax: the share of the tax on unrealized gains that counts as owed already: 0 if they will never be
+            taxed, 1 if all will be sold soon.
     """
 
     target: Any

@@ -43,6 +43,8 @@ class CostTerm:
         threshold: the part of a trade that is free, as a fraction of wealth. Only a linear term may have one.
         wealth_power: 0 if the fund's size does not matter. For a cost of rate·|trade|^exponent in currency, it is
             exponent − 1.
+        amount: a further threshold in currency: a number, one per asset, or dates by assets. A fee is charged in
+            proportion on a trade below it.
     """
 
     part: str
@@ -51,12 +53,15 @@ class CostTerm:
     exponent: float = 1.0
     threshold: float = 0.0
     wealth_power: float = 0.0
+    amount: np.ndarray | float | None = None
 
     def __post_init__(self) -> None:
         if self.exponent not in EXPONENTS:
             raise ConfigError(f"A cost term's exponent must be 0, 1, 1.5 or 2, got {self.exponent}.")
         if self.threshold < 0 or (self.threshold and self.exponent != 1):
             raise ConfigError("Only a linear cost term can have a threshold, and it must be positive.")
+        if self.amount is not None and (self.exponent > 1 or np.any(np.less(self.amount, 0))):
+            raise ConfigError("Only a fee or a linear cost term can have an amount, and it must not be negative.")
         if np.any(np.less(self.buy, 0)) or np.any(np.less(self.sell, 0)):
             raise ConfigError(f"The rates of the {self.part} cost must not be negative.")
 
@@ -71,6 +76,11 @@ class CostModel(Component):
     def lookback(self) -> int:
         """Bars of returns the model needs before it can price a trade."""
         return 0
+
+    @property
+    def counts_shares(self) -> bool:
+        """Whether it depends on the number of shares, and so needs the prices as they were quoted."""
+        return False
 
     def terms(self, inputs: CostInputs) -> list[CostTerm]:
         """The cost of trading the assets of `inputs`, as terms that add up. By default there are none."""
@@ -103,6 +113,10 @@ class CostSum(CostModel):
     @property
     def lookback(self) -> int:
         return max(model.lookback for model in self.models)
+
+    @property
+    def counts_shares(self) -> bool:
+        return any(model.counts_shares for model in self.models)
 
     def terms(self, inputs: CostInputs) -> list[CostTerm]:
         return [term for model in self.models for term in model.terms(inputs)]

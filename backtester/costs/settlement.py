@@ -7,7 +7,7 @@ import numpy as np
 from backtester.compiled import allocating, compiled
 
 Curve: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""Rates (terms by side by asset), exponents and thresholds."""
+"""Rates (terms by side by asset), exponents, and thresholds (terms by asset)."""
 
 DUST = 1e-13
 """A trade this small is rounding, not an order."""
@@ -18,12 +18,12 @@ TOLERANCE = 5e-13
 def term_cost(curve: Curve, term: int, asset: int, trade: float) -> tuple[float, float]:
     """One term's cost, and its derivative by the trade."""
     rates, exponents, thresholds = curve
-    size = abs(trade) - thresholds[term]
+    rate, exponent, threshold = rates[term, 0 if trade > 0.0 else 1, asset], exponents[term], thresholds[term, asset]
+    size = abs(trade) - threshold
+    if exponent == 0.0 and trade != 0.0:  # below its threshold a fee is charged in proportion
+        return (rate, 0.0) if size >= 0.0 else (rate * abs(trade) / threshold, np.sign(trade) * rate / threshold)
     if size <= 0.0:
         return 0.0, 0.0
-    rate, exponent = rates[term, 0 if trade > 0.0 else 1, asset], exponents[term]
-    if exponent == 0.0:
-        return rate, 0.0
     unit = rate if exponent == 1.0 else rate * size if exponent == 2.0 else rate * np.sqrt(size)
     return unit * size, exponent * (unit if trade > 0.0 else -unit)
 
@@ -45,6 +45,17 @@ def total_cost(curve: Curve, trades: np.ndarray) -> float:
         if trades[asset] != 0.0:
             total += asset_cost(curve, asset, trades[asset])[0]
     return total
+
+
+@allocating
+def selling_rates(curve: Curve, weights: np.ndarray) -> np.ndarray:
+    """What selling each long position costs, as a fraction of it: the more of selling all, and a tenth."""
+    rates = np.zeros(len(weights))
+    for asset in range(len(weights)):
+        for sold in (weights[asset], weights[asset] / 10):
+            if sold > 0.0:
+                rates[asset] = max(rates[asset], asset_cost(curve, asset, -sold)[0] / sold)
+    return rates
 
 
 @compiled

@@ -7,8 +7,10 @@ import pandas as pd
 
 from backtester.costs.base import CostModel
 from backtester.costs.curve import CostCurve
+from backtester.costs.settlement import selling_rates
 from backtester.engine.books.ledger import Ledger
 from backtester.engine.events import Event
+from backtester.tax.outlook import SaleTaxes, sale_taxes
 
 
 class Context:
@@ -133,6 +135,22 @@ class Context:
         Call the result with trades to price them. Both trades and cost are fractions of wealth.
         """
         return (self._ledger.costs if model is None else self._tape.costs(model)).at(self.bar, self.wealth)
+
+    @property
+    def is_taxed(self) -> bool:
+        """Whether the run pays tax on gains."""
+        return self._ledger.taxes is not None and any(self._ledger.taxes.rules.rates)
+
+    def sale_taxes(self, deferred: float = 0.0) -> SaleTaxes | None:
+        """The tax on selling each lot today, and which trades would be wash sales. None if gains are not taxed.
+
+        `deferred` is the share of the long-term tax on a gain that counts as owed whether it is sold now or not.
+        """
+        ledger = self._ledger
+        if ledger.taxes is None or not self.is_taxed:
+            return None
+        costs = selling_rates(self.costs().arrays, self.weights)
+        return sale_taxes(ledger.taxes, ledger.day, ledger.holdings, self.wealth, costs, deferred)
 
     def warn(self, kind: str, message: str, asset: str = "") -> None:
         """Record `message` on the result, about `asset` if one is named. The report counts each `kind` together."""

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from backtester.engine.books.broker import Broker
+from backtester.engine.books.custodian import Custodian
 from backtester.engine.books.ledger import Execution, Ledger
 from backtester.engine.books.listings import Listings
 from backtester.engine.books.treasury import Treasury
@@ -33,12 +34,14 @@ class EventLoop:
         self.queue = EventQueue(tape.dates[: last + 1], first)
         self.timetable = Timetable(settings.rebalance, tape.dates, first, last)
         self.broker = Broker(self.ledger)
-        self.treasury = Treasury(self.ledger, self.broker, strategy.has_limits)
+        self.treasury = Treasury(self.ledger, self.broker, strategy.has_limits, bool(settings.recurring))
+        avoids_washing = settings.tax is not None and any(settings.tax.rates) and strategy.tax_blind() is not None
+        self.custodian = Custodian(self.ledger, self.treasury, settings, last, avoids_washing)
         self.listings = Listings(self.ledger, settings.delist_haircut)
         self._dates = list(tape.dates[: last + 1])
 
     def run(self, events: Iterable[Event], subscribers: Subscribers, on_bar: Callable[[], None]) -> None:
-        """Play the bars to the end, or to the close of the one on which the fund is ruined."""
+        """Play the bars to the end, or to the close of the one on which the fund is ruined or emptied for good."""
         handlers: dict[type, Callable[[Any], None]] = {
             Market: self._market,
             Delisting: self._delisting,
@@ -65,6 +68,8 @@ class EventLoop:
                 self._publish(event)
             if kind is Close:
                 on_bar()
+                if ledger.is_empty and not any(type(later) is CashFlow and later.amount > 0 for later in queue):
+                    break
         for date, amount in self.treasury.withdrawals:
             ledger.note("cash flow left out", f"no market opened to pay {amount:,.2f}, due on {date:%Y-%m-%d}")
 
@@ -74,14 +79,17 @@ class EventLoop:
             ledger.advance()
         self.queue.push(bar, Close(event.date))
         if ledger.wealth <= 0:
-            return ledger.ruin("losses exceeded the fund's wealth")
+            return None if ledger.is_empty else ledger.ruin("losses exceeded the fund's wealth")
+        if bar in self.custodian.bars:
+            self.custodian.settle()
+            self._fund_later(event)
         if bar in self.listings.changes:
             self._follow_listings(event)
         if self.broker.remainder is not None or self.treasury.withdrawals:
             self.treasury.pay_withdrawals()
             self._fund_later(event)
         is_watched = timetable.watches_drift and timetable.looks_at(bar)
-        if timetable.is_due(bar) or (is_watched and timetable.has_drifted(self._weights())):
+        if timetable.is_due(bar) or (is_watched and not ledger.is_empty and timetable.has_drifted(self._weights())):
             self.queue.push(bar, Rebalance(event.date))
         return None
 
@@ -103,33 +111,41 @@ class EventLoop:
             self._fund_later(event)
 
     def _cash_flow(self, event: CashFlow) -> None:
+        if self.ledger.is_empty and event.amount > 0:
+            self.queue.push(self.queue.bar, Rebalance(event.date))
         self.treasury.receive(event.date, event.amount)
         self._fund_later(event)
 
     def _rebalance(self, event: Rebalance) -> None:
-        if not self.timetable.admit(self.queue.bar):
+        if self.ledger.is_empty or not self.timetable.admit(self.queue.bar):
             return
         context = Context(event.date, self.ledger, self.queue.schedule)
         if context.costs().priced is not None:
             self._note_unpriced(context)
         decision = self.decide(context)
         if decision is not None:
+            self._pass_limits()
             reason = "rebalance" if self.ledger.invested else "initial"
             self.queue.push(self.queue.bar, Order(event.date, as_order(decision), reason))
 
     def _order(self, event: Order) -> None:
-        done = self.broker.submit(event.order, event.reason)
+        done = None if self.ledger.is_empty else self.broker.submit(event.order, event.reason)
         if done is None:
             return
-        if done.bought or done.sold or (self.broker.remainder is not None and self.ledger.cash >= 0):
+        is_pending = self.broker.remainder is not None or (self.ledger.shares and self.ledger.shares.unfilled.any())
+        if done.bought or done.sold or (is_pending and self.ledger.cash >= 0):
             self.treasury.after_order()
+            self.treasury.after_rounding()
+            self.custodian.after_order()
         self._filled(event, done)
 
     def _funding(self, event: Funding) -> None:
         is_last = self.queue.bar == self.last
 
         def ask(proportions: np.ndarray) -> AnyOrder | None:
-            return self.decide.fund(Context(event.date, self.ledger, self.queue.schedule), proportions)
+            order = self.decide.fund(Context(event.date, self.ledger, self.queue.schedule), proportions)
+            self._pass_limits()
+            return order
 
         done = self.treasury.fund(is_last, ask) or (None if is_last else self.broker.resume())
         if done is not None:
@@ -140,6 +156,10 @@ class EventLoop:
         self.ledger.close()
         if bar < self.last:
             self.queue.push(bar + 1, Market(self._dates[bar + 1]))
+
+    def _pass_limits(self) -> None:
+        if self.ledger.shares is not None:
+            self.ledger.shares.limits = self.decide.limits()
 
     def _fund_later(self, event: Event) -> None:
         """Once the strategy has had its turn, see to whatever is still pending."""

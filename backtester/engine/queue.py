@@ -1,6 +1,7 @@
 """The time-ordered queue of events."""
 
 import heapq
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 
@@ -23,6 +24,9 @@ class EventQueue:
 
     def __bool__(self) -> bool:
         return bool(self._heap)
+
+    def __iter__(self) -> Iterator[Event]:
+        return (event for *_, event in self._heap)
 
     def push(self, bar: int, event: Event) -> None:
         heapq.heappush(self._heap, (bar, event.priority, next(self._arrivals), event))

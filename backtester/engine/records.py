@@ -15,10 +15,18 @@ from backtester.results.attribution import target_returns
 from backtester.results.breakdown import Breakdown, group_of_each
 from backtester.results.result import Result, breach_table
 from backtester.results.skill import Review
+from backtester.results.taxes import Taxes
+from backtester.tax import statement
+from backtester.tax.rules import Year
 
 
 def build_result(
-    ledger: Ledger, strategy: Strategy, settings: Settings, review: Review | None, exposures: Exposures | None = None
+    ledger: Ledger,
+    strategy: Strategy,
+    settings: Settings,
+    review: Review | None,
+    exposures: Exposures | None,
+    whole: bool,
 ) -> Result:
     tape = ledger.tape
     dates = tape.dates[ledger.first : ledger.first + len(ledger.rows)]
@@ -28,6 +36,7 @@ def build_result(
         table["benchmark_return"] = benchmark
     wealth = table["wealth"].where(table["wealth"] > 0).to_numpy()
     held = ledger.held[: len(dates)]
+    shares = _shares(ledger, settings, dates) if whole else None
     held /= wealth[:, None]
     assets = pd.Index(tape.assets, name="asset")
     notices = pd.DataFrame(ledger.notices, columns=["date", "kind", "asset", "message"])
@@ -38,10 +47,12 @@ def build_result(
         table["target_return"] = target_returns(
             breakdown.target.to_numpy(), breakdown.returns.to_numpy(), table["cash_return"].to_numpy()
         )
+    if not ledger.ruined:  # an account that is empty holds nothing
+        held[np.isnan(wealth)] = 0.0
     return Result(
         ledger=table,
         weights=pd.DataFrame(held, index=dates, columns=list(assets), copy=False),
-        trades=_trades(ledger),
+        trades=_trades(ledger, settings),
         rebalances=_rebalances(ledger),
         assets=pd.DataFrame(ledger.by_asset, index=assets, columns=list(ASSET_COLUMNS)),
         notices=notices,
@@ -51,6 +62,36 @@ def build_result(
         breaches=breach_table(tape.dates[[bar for bar, *_ in ledger.breaches]], [row[1:] for row in ledger.breaches]),
         benchmark_levels=levels,
         breakdown=breakdown,
+        shares=shares,
+        taxes=_taxes(ledger),
+    )
+
+
+def _shares(ledger: Ledger, settings: Settings, dates: pd.DatetimeIndex) -> pd.DataFrame | None:
+    tape, bars = ledger.tape, slice(ledger.first, ledger.first + len(dates))
+    if ledger.shares is not None:
+        count = ledger.shares.history[: len(dates)]
+    elif tape.data.has_quotes:
+        prices = tape.shares.prices if settings.holds_shares else tape.data.quotes.ffill().fillna(1.0).to_numpy()
+        count = (ledger.held[: len(dates)] / prices[bars]).round(9)  # unchanging between trades, so small on disk
+    else:
+        return None
+    return pd.DataFrame(count, dates, list(tape.assets), copy=False)
+
+
+def _taxes(ledger: Ledger) -> Taxes | None:
+    account, tape = ledger.taxes, ledger.tape
+    if account is None:
+        return None
+    prices, last = tape.shares.prices[ledger.bar], tape.dates[ledger.bar].year
+    for asset in np.flatnonzero(ledger.holdings).tolist():
+        account.match(asset, ledger.holdings[asset] / prices[asset])
+    lots = statement.open_lots(account, tape.assets, prices, ledger.day)
+    unrealized = Year(*(float(lots["gain"][lots["term"] == term].sum()) for term in ("short", "long")))
+    years, liquidated = (statement.years(account, last, ledger.interest_in, extra) for extra in (Year(), unrealized))
+    owed, on_liquidation = (float(table["tax"][~table["paid"]].sum()) for table in (years, liquidated))
+    return Taxes(
+        statement.realized(account, tape.assets), lots, years, {"owed": owed, "on_liquidation": on_liquidation}
     )
 
 
@@ -88,18 +129,26 @@ def _bars(ledger: Ledger, dates: pd.DatetimeIndex) -> pd.DataFrame:
         paid = columns.pop(name)
         if rates.any():
             parts[name] = paid
+    extra = {name: column[: len(dates)] for name, column in ledger.extra.items()}
+    if "cost_management" in extra:
+        parts["cost_management"] = extra.pop("cost_management")
     cost = sum(parts.values(), np.zeros(len(dates)))
     cash_return = np.append(0.0, ledger.tape.cash_returns[ledger.first + 1 : ledger.first + len(dates)])
     head = {"wealth": columns.pop("wealth"), "cash": columns.pop("cash"), "cost": cost}
-    return pd.DataFrame({**head, **parts, **columns, "cash_return": cash_return}, index=dates)
+    if "tax" in extra:  # tax is paid after the market's move and the fees, and before flows and trades
+        fees = sum(parts.get(f"cost_{name}", 0.0) for name in ("borrow", "financing", "management"))
+        before = np.append(np.inf, head["wealth"][:-1]) + columns["profit"] + columns["interest"] - fees
+        share = np.divide(extra["tax"], before - extra["tax"], out=np.zeros(len(dates)), where=extra["tax"] != 0)
+        extra["pre_tax_return"] = columns["return"] + (1 + columns["return"]) * share
+    return pd.DataFrame({**head, **parts, **columns, "cash_return": cash_return, **extra}, index=dates)
 
 
-def _trades(ledger: Ledger) -> pd.DataFrame:
+def _trades(ledger: Ledger, settings: Settings) -> pd.DataFrame:
     executions = ledger.executions
     counts = np.array([len(done.traded) for done in executions], dtype=int)
     assets, value, cost = np.concatenate([np.empty((0, 3)), *(done.traded for done in executions)]).T
     bars = np.repeat(np.array([done.bar for done in executions], dtype=int), counts)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "date": ledger.tape.dates[bars],
             "asset": ledger.tape.data.prices.columns.take(assets.astype(int)),
@@ -108,6 +157,10 @@ def _trades(ledger: Ledger) -> pd.DataFrame:
             "cost": cost,
         }
     )
+    if not settings.holds_shares:
+        return table
+    prices = ledger.tape.shares.prices[bars, assets.astype(int)]
+    return table.assign(shares=(value / prices).round(9 if ledger.shares is None else 6), price=prices)
 
 
 def _rebalances(ledger: Ledger) -> pd.DataFrame:
@@ -137,6 +190,8 @@ def _config(ledger: Ledger, strategy: Strategy, settings: Settings) -> dict[str,
             "strategy": str(strategy),
             "costs": str(settings.costs),
             "rebalance": str(settings.rebalance),
+            "tax": settings.tax and str(settings.tax),
+            "recurring": [str(plan) for plan in settings.recurring],
             "benchmark": None if data.benchmark is None else data.benchmark.name,
         },
         "data": {"fingerprint": data.fingerprint, "source": dict(data.source), "warnings": list(data.warnings)},

@@ -7,10 +7,23 @@ from typing import Any
 import pandas as pd
 
 from backtester.costs.base import CostModel, cost_model
+from backtester.engine.timing.flows import Recurring
 from backtester.engine.timing.schedules import Schedule, schedule
 from backtester.errors import ConfigError
-from backtester.parameters import PerAsset, check_count, check_number, check_per_asset, to_date
+from backtester.parameters import (
+    PerAsset,
+    check_choice,
+    check_count,
+    check_number,
+    check_per_asset,
+    last_moment,
+    to_date,
+)
+from backtester.tax.given import GivenLots
+from backtester.tax.rules import TaxRules
 from datafeeds.frames import tidy
+
+DEFAULT_WEALTH = 1e6
 
 
 @dataclass(frozen=True)
@@ -20,22 +33,43 @@ class Settings:
     costs: CostModel = field(default_factory=lambda: cost_model(None))
     rebalance: Schedule = field(default_factory=lambda: schedule("monthly"))
     lag: int = 1
-    initial_wealth: float = 1e6
+    initial_wealth: float | None = DEFAULT_WEALTH
     start: pd.Timestamp | None = None
     end: pd.Timestamp | None = None
     cash_rate: float | pd.Series = 0.0
     initial_weights: PerAsset | None = None
-    cash_flows: Mapping[Any, float] | pd.Series | None = None
+    cash_flows: Any = None
     bars_per_year: float | None = None
     delist_after: int = 10
     delist_haircut: float = 0.0
     cash_rate_is_per_bar: bool = False
     """Whether each cash rate is the return of the period up to its date, as `load_rates` marks them."""
+    recurring: tuple[Recurring, ...] = ()
+    """The plans among the cash flows, which leaves those as amounts by date."""
+    lot_size: PerAsset | None = None
+    dividends: str = "reinvest"
+    tax: TaxRules | None = None
+    initial_lots: GivenLots | None = None
+
+    @property
+    def holds_shares(self) -> bool:
+        """Whether the books need the prices as quoted, with dividends and splits apart."""
+        return self.lot_size is not None or self.dividends == "cash" or self.tax is not None
 
     def __post_init__(self) -> None:
         check_count(self.lag, "lag", 0)
         check_count(self.delist_after, "delist_after")
-        check_number(self.initial_wealth, "initial_wealth", 0, above=True)
+        flows, plans = _cash_flows(self.cash_flows)
+        plans = self.recurring + plans
+        if self.initial_wealth is not None:
+            check_number(self.initial_wealth, "initial_wealth", 0, above=not (flows or plans))
+        if self.initial_wealth == 0 and (self.initial_weights is not None or self.initial_lots is not None):
+            raise ConfigError("An initial_wealth of 0 holds nothing, so it takes no initial_weights or initial_lots.")
+        if self.lot_size is not None:
+            check_per_asset(self.lot_size, "lot_size, a number of shares,", 1e-8)
+        check_choice(self.dividends, "dividends", ("reinvest", "cash"))
+        if not isinstance(self.tax, TaxRules | None):
+            raise ConfigError(f"tax must be rules such as CapitalGains(0.37, 0.2), got {self.tax!r}.")
         check_number(self.delist_haircut, "delist_haircut", 0, 1)
         if self.bars_per_year is not None:
             check_number(self.bars_per_year, "bars_per_year", 0, above=True)
@@ -45,20 +79,16 @@ class Settings:
             "costs": cost_model(self.costs),
             "rebalance": schedule(self.rebalance),
             "start": None if self.start is None else to_date(self.start, "start"),
-            "end": None if self.end is None else _last_moment(self.end),
+            "end": None if self.end is None else last_moment(self.end),
             "cash_rate": _cash_rate(self.cash_rate),
             "cash_rate_is_per_bar": isinstance(self.cash_rate, pd.Series)
             and bool(self.cash_rate_is_per_bar or self.cash_rate.attrs.get("earned")),
-            "cash_flows": _cash_flows(self.cash_flows),
+            "cash_flows": flows,
+            "recurring": plans,
+            "initial_lots": GivenLots.of(self.initial_lots, "initial_lots"),
         }
         for name, value in normal.items():
             object.__setattr__(self, name, value)
-
-
-def _last_moment(end: Any) -> pd.Timestamp:
-    """The end "2020" takes in the whole year, as it does in pandas."""
-    date = to_date(end, "end")
-    return pd.Period(end).end_time.floor("s") if isinstance(end, str) and len(end) <= 10 else date
 
 
 def _cash_rate(rate: Any) -> float | pd.Series:
@@ -72,12 +102,15 @@ def _cash_rate(rate: Any) -> float | pd.Series:
     return rates
 
 
-def _cash_flows(flows: Any) -> dict[pd.Timestamp, float]:
-    if flows is not None and not isinstance(flows, Mapping | pd.Series):
-        raise ConfigError(f"cash_flows must map dates to amounts, got {flows!r}.")
+def _cash_flows(flows: Any) -> tuple[dict[pd.Timestamp, float], tuple[Recurring, ...]]:
+    """The amounts by date, and the plans."""
+    parts = [] if flows is None else flows if isinstance(flows, list | tuple) else [flows]
     totals: dict[pd.Timestamp, float] = {}
-    for when, amount in () if flows is None else flows.items():
-        date = to_date(when, "A cash flow's date")
-        check_number(amount, f"The cash flow on {date:%Y-%m-%d}")
-        totals[date] = totals.get(date, 0.0) + float(amount)
-    return totals
+    for part in parts:
+        if not isinstance(part, Mapping | pd.Series | Recurring):
+            raise ConfigError(f"cash_flows must map dates to amounts, or be Recurring, or list those; got {flows!r}.")
+        for when, amount in () if isinstance(part, Recurring) else part.items():
+            date = to_date(when, "A cash flow's date")
+            check_number(amount, f"The cash flow on {date:%Y-%m-%d}")
+            totals[date] = totals.get(date, 0.0) + float(amount)
+    return totals, tuple(part for part in parts if isinstance(part, Recurring))

@@ -130,6 +130,10 @@ class Strategy(Component):
         """The same strategy with costs left out of its decisions, or None if it ignores them already."""
         return None
 
+    def tax_blind(self) -> "Strategy | None":
+        """The same strategy with tax left out of its decisions, or None if it ignores tax already."""
+        return None
+
     def idle_fields(self) -> tuple[str, ...]:
         """Fields that it does not use as it stands. A sweep varies them only if no other strategy uses them."""
         return ()

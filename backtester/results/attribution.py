@@ -7,10 +7,14 @@ Allocation is (w − W)(R − B), selection W(r − R), and interaction (w − W
 import numpy as np
 import pandas as pd
 
-CASH, COSTS, DELISTINGS = "Cash", "Costs", "Delistings"
+CASH, COSTS, TAX, DELISTINGS = "Cash", "Costs", "Tax", "Delistings"
 EFFECTS = ("allocation", "selection", "interaction")
 _HEDGED = 0.1  # net over gross weight; below it, a return on the net weight says nothing and has no bound
 _ROUNDING = 1e-13
+ROUNDING, _PRICE_ROUNDING = (
+    "Rounding of prices",
+    1e-4,
+)  # whole shares follow the quotes, and the target the total returns
 
 
 def target_returns(weights: np.ndarray, returns: np.ndarray, cash_returns: np.ndarray) -> np.ndarray:
@@ -67,7 +71,11 @@ def brinson_fachler(
         if np.abs(unquoted).max() > _ROUNDING * np.abs(fund[:-1]).sum(1).max(initial=10)
         else {}
     )
-    lines[COSTS] = link @ (net - gross)
+    if lines and "dividends" in ledger and np.abs(unquoted).max() < _PRICE_ROUNDING:
+        lines = {ROUNDING: lines[DELISTINGS]}
+    untaxed = ledger.get("pre_tax_return", ledger["return"]).to_numpy()
+    lines[COSTS] = link @ (untaxed - gross)
+    lines |= {TAX: link @ (net - untaxed)} if "tax" in ledger else {}
     return pd.concat([table, pd.DataFrame({"total": lines})]).rename_axis("group")
 
 

@@ -43,6 +43,38 @@ def cagr(returns: pd.Series) -> float:
     return rate if np.isfinite(rate) else np.nan
 
 
+def internal_rate(payments: np.ndarray, times: np.ndarray) -> float:
+    """The annual rate at which `payments`, made `times` years from the start, are worth nothing together.
+
+    Of several such rates it is the nearest to zero.
+    """
+
+    def worth(growth: np.ndarray) -> np.ndarray:
+        return np.exp(-np.outer(growth, times) - np.maximum(-growth * times.max(), 0)[:, None]) @ payments
+
+    tried = np.sinh(np.linspace(-4, 4, 161))
+    for _ in range(12):
+        signs = np.sign(worth(tried))
+        if not len(crossings := np.flatnonzero(signs[:-1] * signs[1:] <= 0)) or not signs.any():
+            return np.nan
+        nearest = crossings[np.abs(tried[crossings] + tried[crossings + 1]).argmin()]
+        if tried[nearest + 1] - tried[nearest] < 1e-13:
+            break
+        tried = np.linspace(tried[nearest], tried[nearest + 1], 33)
+    return float(np.expm1(tried[nearest]))
+
+
+def money_weighted_return(ledger: pd.DataFrame) -> float:
+    """The internal rate of the first wealth, the flows and the last wealth, over years of 365.25 days."""
+    if not ledger["flow"].any():
+        return cagr(ledger["return"])
+    payments, first = -ledger["flow"].to_numpy(), ledger.iloc[0]
+    payments[0] = -(first["wealth"] + first["cost"] - first["profit"])
+    payments[-1] += ledger["wealth"].iloc[-1]
+    times = ((ledger.index - ledger.index[0]) / pd.Timedelta(days=DAYS_PER_YEAR)).to_numpy()
+    return internal_rate(payments[payments != 0], times[payments != 0]) if payments.any() else np.nan
+
+
 def sharpe(excess: np.ndarray, bars_per_year: float) -> float:
     return ratio(excess.mean(), deviation(excess)) * bars_per_year**0.5 if len(excess) > 1 else np.nan
 
@@ -151,8 +183,13 @@ def _against_target(ledger: pd.DataFrame, rebalances: pd.DataFrame, bars: float)
 
 def count_rebalances(orders: pd.DataFrame) -> int:
     """The strategy's orders, each counted once however many days it took."""
-    counted = orders["reason"] != "funding"
+    counted = ~orders["reason"].isin(("funding", "dividend"))
     return int((counted & orders["delayed"].isna()).sum() if "delayed" in orders else counted.sum())
+
+
+def turnovers(orders: pd.DataFrame) -> pd.Series:
+    """Of each order but the first purchase and the reinvestment of dividends."""
+    return orders["turnover"][~orders["reason"].isin(("initial", "dividend")).to_numpy()]
 
 
 def summarize(
@@ -164,12 +201,12 @@ def summarize(
 ) -> dict[str, float]:
     """The figures of `Result.summary`, from the result's parts of the same names and the `bars` in a year."""
     cash, gross_rate = cash_returns(ledger), cagr(ledger["gross_return"])
-    turnover = rebalances["turnover"].to_numpy()[(rebalances["reason"] != "initial").to_numpy(dtype=bool)]
+    turnover = turnovers(rebalances).to_numpy()
     traded = float((rebalances["bought"] + rebalances["sold"]).sum())
     figures = {"final_wealth": float(ledger["wealth"].iloc[-1]), **performance(ledger["return"], cash, bars)}
     figures |= {
         "gross_cagr": gross_rate,
-        "cost_drag": gross_rate - figures["cagr"],
+        "cost_drag": gross_rate - (cagr(ledger["pre_tax_return"]) if "tax" in ledger else figures["cagr"]),
         "turnover": ratio(turnover.sum(), years(ledger.index)),
         "total_cost": float(ledger["cost"].sum()),
         "cost_per_traded": ratio(rebalances["cost"].sum(), traded),

@@ -17,10 +17,14 @@ from backtester.results.breakdown import FILES as BREAKDOWN_FILES
 from backtester.results.breakdown import Breakdown
 from backtester.results.skill import Review
 from backtester.results.storage import StoredFolder, parquet_bytes, write_folder
+from backtester.results.taxes import FILES as TAX_FILES
+from backtester.results.taxes import Taxes
 
 _TABLES = ("ledger", "weights", "trades", "rebalances", "assets", "notices")
 _FORECASTS, _BENCHMARK, _BREACHES = "forecast_periods.parquet", "benchmark_levels.parquet", "breaches.parquet"
-FILES = [*(f"{name}.parquet" for name in _TABLES), _FORECASTS, _BENCHMARK, _BREACHES, *BREAKDOWN_FILES, "summary.csv"]
+_SHARES = "shares.parquet"
+_OPTIONAL = (_FORECASTS, _BENCHMARK, _BREACHES, _SHARES, *BREAKDOWN_FILES, *TAX_FILES)
+FILES = [*(f"{name}.parquet" for name in _TABLES), *_OPTIONAL, "summary.csv"]
 
 
 def breach_table(dates: Sequence[pd.Timestamp] = (), rows: Sequence[tuple[str, float, float]] = ()) -> pd.DataFrame:
@@ -53,6 +57,8 @@ class Result:
             levels when both are.
         breaches: a row for each limit that is broken after a rebalance: its `date`, `limit`, `value` and `bound`.
         breakdown: what an optimizer's run keeps for `risk`, `active_weights` and `attribution`.
+        shares: the number of shares held at each close, dates by assets. None if the data held only returns.
+        taxes: what a taxed run keeps for `realized`, `lots` and `tax_years`.
     """
 
     ledger: pd.DataFrame
@@ -67,6 +73,23 @@ class Result:
     benchmark_levels: pd.Series | None = None
     breaches: pd.DataFrame = field(default_factory=breach_table)
     breakdown: Breakdown | None = None
+    shares: pd.DataFrame | None = None
+    taxes: Taxes | None = None
+
+    @property
+    def realized(self) -> pd.DataFrame | None:
+        """A row for each lot sold in a taxed run. Its `gain` is `proceeds` − `basis` + the loss `disallowed`."""
+        return None if self.taxes is None else self.taxes.realized
+
+    @property
+    def lots(self) -> pd.DataFrame | None:
+        """The lots open at the end of a taxed run, in a form that `initial_lots` takes."""
+        return None if self.taxes is None else self.taxes.lots
+
+    @property
+    def tax_years(self) -> pd.DataFrame | None:
+        """Each year's gains by term, income, carried losses and tax, in a taxed run."""
+        return None if self.taxes is None else self.taxes.years
 
     @property
     def bars_per_year(self) -> float:
@@ -99,9 +122,11 @@ class Result:
 
     def summary(self) -> pd.Series:
         """The metrics by name, such as `cagr` and `sharpe`. docs/conventions.md defines them."""
-        return Summary(
-            metrics.summarize(self.ledger, self.rebalances, self.bars_per_year, self.review, self.benchmark_levels)
+        figures = metrics.summarize(
+            self.ledger, self.rebalances, self.bars_per_year, self.review, self.benchmark_levels
         )
+        figures["money_weighted_return"] = metrics.money_weighted_return(self.ledger)
+        return Summary(figures | ({} if self.taxes is None else self.taxes.summarize(self.ledger)))
 
     @property
     def active_weights(self) -> pd.DataFrame:
@@ -160,6 +185,10 @@ class Result:
             files[_BREACHES] = parquet_bytes(self.breaches)
         if self.breakdown is not None:
             files |= self.breakdown.files(_values(self.weights, self.ledger))
+        if self.shares is not None:
+            files[_SHARES] = parquet_bytes(self.shares)
+        if self.taxes is not None:
+            files, content["taxes"] = files | self.taxes.files(), describe(self.taxes.figures)
         write_folder(folder, "run", content, files)
 
     @classmethod
@@ -183,6 +212,8 @@ class Result:
             benchmark_levels=levels,
             breaches=breaches,
             breakdown=kept,
+            shares=stored.table(_SHARES) if _SHARES in stored.files else None,
+            taxes=Taxes.stored(stored),
         )
 
     def __repr__(self) -> str:

@@ -17,6 +17,7 @@ import pandas as pd
 
 from backtester.components import OPAQUE, brief, changed_fields, describe
 from backtester.costs.base import CostModel, NoCost, cost_model
+from backtester.engine.opening import with_opening
 from backtester.engine.runner import window
 from backtester.engine.settings import Settings
 from backtester.engine.strategy import Strategy
@@ -162,12 +163,17 @@ def grid_rows(
 ) -> dict[str, Row]:
     """The runs by name, all starting on the first bar on which all of them can."""
     rules, sizes = [schedule(rule) for rule in _listed(rebalance, "rebalance")], _listed(wealth, "initial_wealth")
-    for size in sizes:
-        check_number(size, "initial_wealth", 0, above=True)
-    axes = strategies, cost_axis(costs), _by_label(rules, map(str, rules)), _by_label(sizes, map(amount, sizes))
+    models, everyone = cost_axis(costs), [*strategies.values(), baseline]
+    for size in sizes if wealth is not None else ():
+        check_number(size, "initial_wealth", 0, above=not (base.cash_flows or base.recurring))
+    base = replace(base, initial_wealth=min(sizes) if wealth is not None else None)
+    base = replace(base, start=common_start(data, everyone, models.values(), base)) if models else base
+    if wealth is None:
+        first = min(int(data.dates.searchsorted(base.start or data.dates[0])), len(data.dates) - 1)
+        sizes = [with_opening(data, base, first).initial_wealth]
+    axes = strategies, models, _by_label(rules, map(str, rules)), _by_label(sizes, map(amount, sizes))
     if not 0 < (count := int(np.prod([len(axis) for axis in axes]))) <= MOST_RUNS:
         raise ConfigError(f"The grid has {count:,} runs; a sweep takes from 1 to {MOST_RUNS:,}.")
-    base = replace(base, start=common_start(data, [*strategies.values(), baseline], axes[1].values(), base))
     rows = {}
     for chosen in itertools.product(*(axis.items() for axis in axes)):
         labels, (strategy, model, rule, size) = zip(*chosen, strict=True)

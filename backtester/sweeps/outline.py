@@ -14,7 +14,7 @@ from backtester.results.result import Result
 from backtester.results.storage import write_file
 
 FIGURES = ("cagr", "sharpe", "turnover", "gross_cagr", "cost_drag", "volatility", "max_drawdown", "total_cost")
-FEES = ("cost_borrow", "cost_financing")
+FEES = ("cost_borrow", "cost_financing", "cost_management", "tax")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Outline:
     figures: dict[str, float]
     """The metrics named in FIGURES."""
     growth: float
-    """Log growth before the costs of trading, but after borrow and financing fees."""
+    """Log growth before the costs of trading, but after fees and tax."""
     traded: float
     """Purchases and sales as fractions of wealth, summed over the run."""
     ruin: str
@@ -35,12 +35,12 @@ class Outline:
     def of(cls, result: Result) -> "Outline":
         ledger, summary = result.ledger, metrics.summarize(result.ledger, result.rebalances, result.bars_per_year)
         figures = {name: float(summary[name]) for name in FIGURES}
-        traded = 2 * float(result.rebalances["turnover"].sum())
+        traded = 2 * float(result.rebalances["turnover"][result.rebalances["reason"] != "dividend"].sum())
         if result.ruined:
             cause = result.notices.query("kind == 'ruined'")["message"].iloc[0]
             return cls(result.returns.to_numpy(), figures, -np.inf, traded, f"ruined: {cause}")
         fees = sum((ledger[name].to_numpy()[1:] for name in FEES if name in ledger), np.zeros(len(ledger) - 1))
-        held = ledger["gross_return"].to_numpy() - np.append(0.0, fees / ledger["wealth"].to_numpy()[:-1])
+        held = ledger["gross_return"].to_numpy() - np.append(0.0, fees / ledger["wealth"].replace(0, 1).to_numpy()[:-1])
         return cls(result.returns.to_numpy(), figures, float(np.log1p(held).sum()), traded, "")
 
     def save(self, folder: str | PathLike[str], key: str) -> None:

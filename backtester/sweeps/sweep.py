@@ -10,6 +10,7 @@ from backtester.components import describe
 from backtester.engine.runner import market_of
 from backtester.engine.settings import Settings
 from backtester.engine.strategy import EqualWeight, Strategy
+from backtester.engine.timing.flows import Flows
 from backtester.errors import ConfigError
 from backtester.parameters import PerAsset, check_count
 from backtester.results.result import Result
@@ -20,6 +21,8 @@ from backtester.sweeps.offsets import affordable_offsets
 from backtester.sweeps.running.batches import Batches
 from backtester.sweeps.table import Tabulation
 from backtester.sweeps.tracking import common_target, tracking_errors
+from backtester.tax.given import GivenLots
+from backtester.tax.rules import TaxRules
 from datafeeds import MarketData
 
 
@@ -29,7 +32,7 @@ def sweep(
     *,
     costs: Any = None,
     rebalance: Any = "monthly",
-    initial_wealth: float | Sequence[float] = 1e6,
+    initial_wealth: float | Sequence[float] | None = None,
     parameters: Mapping[str, Sequence[Any]] | None = None,
     baseline: Strategy | None = EqualWeight(),  # noqa: B008  (frozen)
     offsets: int | None = None,
@@ -45,10 +48,14 @@ def sweep(
     cash_rate: float | pd.Series = 0.0,
     benchmark: pd.Series | None = None,
     initial_weights: PerAsset | None = None,
-    cash_flows: Mapping[Any, float] | pd.Series | None = None,
+    cash_flows: Flows = None,
     bars_per_year: float | None = None,
     delist_after: int = 10,
     delist_haircut: float = 0.0,
+    lot_size: PerAsset | None = None,
+    dividends: str = "reinvest",
+    tax: TaxRules | None = None,
+    initial_lots: pd.DataFrame | None = None,
 ) -> Comparison:
     """Run every combination of strategies, parameters, costs, schedules and fund sizes over one window.
 
@@ -60,7 +67,7 @@ def sweep(
         strategies: one, a list, or a mapping by name.
         costs: one cost model, a list, or a mapping by name. By default trading is free.
         rebalance: one schedule as in `run`, or a list of them.
-        initial_wealth: one size in currency, or a list.
+        initial_wealth: one size in currency, or a list. By default a million, or the value of `initial_lots`.
         parameters: values to try for the strategies' fields, as in {"risk_aversion": [2, 5, 10]}.
         baseline: the strategy that each run is measured against, under the same costs and schedule; None for none.
         offsets: on how many different days of its period each schedule is run. It is judged by their mean. By default
@@ -72,7 +79,7 @@ def sweep(
         reuse: take a run from that folder if nothing about it has changed.
         progress: whether to show a progress bar.
         lag, start, end, cash_rate, benchmark, initial_weights: as in `run`, the same for all runs.
-        cash_flows, bars_per_year, delist_after, delist_haircut: likewise.
+        cash_flows, bars_per_year, delist_after, delist_haircut, lot_size, dividends, tax, initial_lots: likewise.
     """
     if offsets is not None:
         check_count(offsets, "offsets")
@@ -95,6 +102,10 @@ def sweep(
         bars_per_year=bars_per_year,
         delist_after=delist_after,
         delist_haircut=delist_haircut,
+        lot_size=lot_size,
+        dividends=dividends,
+        tax=tax,
+        initial_lots=GivenLots.of(initial_lots, "initial_lots"),
     )
     axis = strategy_axis(strategies, parameters or {})
     grid = grid_rows(market, axis, baseline, costs, rebalance, initial_wealth, base)
@@ -123,9 +134,20 @@ def sweep(
         "tracking_aversion": None if target is None else target.aversion,
         "reused": batches.reused,
         "data": {"fingerprint": market.fingerprint, "source": dict(market.source)},
-        "warnings": problems + notes,
+        "warnings": problems + _emptied(results) + notes,
     }
     comparison = Comparison(table, results, pd.DataFrame({name: run.returns for name, run in results.items()}), config)
     if folder is not None:
         comparison.save(folder)
     return comparison
+
+
+def _emptied(results: Mapping[str, Result]) -> list[str]:
+    ends = {name: run.ledger.index[-1] for name, run in results.items() if not run.ruined}
+    if len(set(ends.values())) < 2:
+        return []
+    first, last = (extreme(ends, key=ends.__getitem__) for extreme in (min, max))
+    return [
+        f"The money lasted longest under {last}, to {ends[last]:%Y-%m-%d}, and ran out first under {first}, on "
+        f"{ends[first]:%Y-%m-%d}. Returns and Sharpe ratios are compared over the time that all runs lasted."
+    ]

@@ -26,7 +26,9 @@ class Tabulation:
         self._rows = rows
         self._errors: dict[str, str] = {}
         results = {name: found for name, row in rows.items() if isinstance(found := outcomes[row.job.key], Result)}
-        self._evidence = Evidence(min(results.values(), key=lambda result: result.ruined), target)
+        self._evidence = Evidence(
+            min(results.values(), key=lambda result: (result.ruined, -len(result.ledger))), target
+        )
         self._take(outcomes)
         records = [self._record(row, results.get(name), outcomes) for name, row in rows.items()]
         names = pd.Index(list(rows), name="run")

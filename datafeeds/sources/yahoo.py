@@ -177,9 +177,7 @@ def _from_reply(reply: pd.DataFrame, handle: Any) -> History:
     table = reply[["Adj Close", "Close", "Volume"]].set_axis(["adjusted", "close", "volume"], axis=1).astype(float)
     table["later_splits"] = reply["later_splits"]
     if "Dividends" in reply:
-        table["dividends"] = pd.to_numeric(reply["Dividends"], errors="coerce").clip(lower=0) + reply.get(
-            "Capital Gains", 0
-        )
+        table["dividends"] = pd.to_numeric(reply["Dividends"], errors="coerce").clip(lower=0)
     table.index = local_dates(table.index)
     return History(table, str(handle.history_metadata.get("currency")), now)
 

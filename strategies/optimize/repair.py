@@ -48,7 +48,7 @@ class Repairing(Solver):
         return answer._replace(is_repair=True), method, fallback
 
     def _rank_by_rank(self, problem: Problem) -> Found:
-        price, positions = _price(problem), _without_a_trade(problem)
+        price, positions = breach_price(problem), _without_a_trade(problem)
         firm, ranks = _ranked(problem.mandate.limits, self._repair)
         staged, broken = replace(problem, goal_price=price if self._repair else math.inf), list[Limit]()
         found: Found | None = None
@@ -123,7 +123,8 @@ def _least_slack(problem: Problem, answer: Answer) -> float:
     return min(scoring.goal_slack(problem, answer), 0.0) - 10 * scoring.TOLERANCE
 
 
-def _price(problem: Problem) -> float:
+def breach_price(problem: Problem) -> float:
+    """For each unit by which a limit of the first rank is broken."""
     goal, variance = problem.goal, float(problem.risk.variances().max())
     aversion = goal.risk_aversion if isinstance(goal, goals.PricedRisk) else 1.0
     slope = float(np.abs(problem.returns).max()) + aversion * variance

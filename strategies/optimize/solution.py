@@ -83,7 +83,7 @@ def breakpoint_share(curve: Curve, trades: np.ndarray, free: np.ndarray) -> floa
     for i in range(len(trades)):
         if free[i]:
             found = trades[i] == 0.0
-            for threshold in curve[2]:
-                found = found or abs(trades[i]) == threshold
+            for term in range(len(curve[1])):
+                found = found or abs(trades[i]) == curve[2][term, i]
             on, count = on + found, count + 1
     return on / count if count else np.nan

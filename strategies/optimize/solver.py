@@ -1,5 +1,6 @@
 """Choosing a method for a problem, and falling back on the record."""
 
+from backtester.costs.curve import MINIMUM
 from backtester.errors import ConfigError
 from backtester.parameters import check_choice
 from datafeeds.errors import listing
@@ -25,7 +26,9 @@ class Solver:
     def __init__(self, method: str | Method = "auto") -> None:
         check_method(method)
         self._chosen = method if isinstance(method, Method) else None if method == "auto" else Method.registry[method]()
-        self._plans: dict[tuple[tuple[frozenset[str], ...], bool, bool], list[Method]] = {}
+        self.is_automatic = self._chosen is None or self._chosen.spec_name == "active-set"
+        """Whether it uses the kernel wherever that can be done."""
+        self._plans: dict[tuple[tuple[frozenset[str], ...], bool, bool, bool], list[Method]] = {}
         self._running: dict[str, Solve] = {}
 
     def __call__(self, problem: Problem, explain: bool = True) -> tuple[Answer, str, str]:
@@ -34,9 +37,9 @@ class Solver:
         Without `explain`, the kernel's word is taken that limits conflict, which saves the time of naming them.
         """
         asked = problem.goal.features, problem.mandate.features, problem.costs.features, problem.risk.feature
-        key = asked, len(problem.mandate.rows) > _MANY_ROWS, problem.mandate.size > _MANY_ASSETS
+        key = asked, len(problem.mandate.rows) > _MANY_ROWS, problem.mandate.size > _MANY_ASSETS, len(problem.levy) > 0
         if (plan := self._plans.get(key)) is None:
-            plan = self._plans[key] = self._plan(problem.features, *key[1:])
+            plan = self._plans[key] = self._plan(problem.features, *key[1:3])
         failures = ""
         for method in plan:
             name = method.spec_name
@@ -60,7 +63,7 @@ class Solver:
         if not able:
             raise ConfigError(f"No method handles these together: {', '.join(sorted(features))}.")
         order: list[str] = [name for name in ("active-set", "conic") if name in able]
-        order = order or ["heuristic" if many_assets or not has_scip() else "mip"]
+        order = order or ["heuristic" if many_assets or MINIMUM in features or not has_scip() else "mip"]
         if self._chosen is not None:
             return [self._chosen, *(able[name] for name in order if name != self._chosen.spec_name)]
         if (many_rows or features & SPARSE) and "interior-point" in able:

@@ -56,6 +56,22 @@ class Covariance(ABC):
         """The variance w'Σw of a portfolio's `weights`."""
         return max(float(weights @ (self @ weights)), 0.0)
 
+    def own_variances(self) -> np.ndarray:
+        """A diagonal that can be taken out of Σ and leave it positive semidefinite. All zeros if Σ is singular.
+
+        It is in proportion to what is left of each variance once all other assets have hedged it.
+        """
+        matrix, found = self.matrix(), np.zeros(len(variances := self.variances()))
+        risky = np.flatnonzero(variances > 0)
+        matrix = matrix if len(risky) == len(found) else matrix[np.ix_(risky, risky)]
+        factor, failed = scipy.linalg.lapack.dpotrf(matrix.T, lower=True)
+        if failed or not len(risky):
+            return found
+        scale = np.linalg.norm(scipy.linalg.lapack.dtrtri(factor, lower=True)[0], axis=0)
+        least = scipy.linalg.eigvalsh(matrix * scale * scale[:, None], subset_by_index=(0, 0), check_finite=False)[0]
+        found[risky] = max(least, 0.0) / scale**2
+        return found
+
     @cached_property
     def root(self) -> Any:
         """R with Σ = R'R."""
@@ -130,6 +146,9 @@ class FactorCovariance(Covariance):
 
     def variances(self) -> np.ndarray:
         return np.square(self.loadings).sum(axis=1) + self.specific
+
+    def own_variances(self) -> np.ndarray:
+        return np.asarray(self.specific)
 
     def block(self, assets: np.ndarray) -> np.ndarray:
         loadings = np.asarray(self.loadings)[assets]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from backtester.costs.curve import CostCurve
 from backtester.errors import ConfigError
 from strategies.problem.covariance import Covariance
 from strategies.problem.goals import Goal
+from strategies.problem.levy import NO_LEVY, TAXES
 from strategies.problem.mandate import Mandate
 
 
@@ -41,7 +42,8 @@ class Problem:
 
     `mu`, `risk` and `cash_return` are annual, and a trade has `horizon` years to earn its cost back. `scenarios` are
     returns over that horizon, for a tail measure of risk. With a `benchmark`, risk is that of the weights less its
-    weights. A finite `goal_price` lets the limit that is part of the goal be broken, as `Limit.price` does.
+    weights. A finite `goal_price` lets the limit that is part of the goal be broken, as `Limit.price` does. A
+    `levy` counts in the objective but not in the budget. Methods take only a convex one.
     """
 
     mu: np.ndarray
@@ -56,11 +58,13 @@ class Problem:
     scenarios: np.ndarray | None = None
     benchmark: np.ndarray | None = None
     goal_price: float = math.inf
+    levy: np.ndarray = field(default_factory=lambda: NO_LEVY)
 
     @property
     def features(self) -> frozenset[str]:
         """What the problem asks of a method, in words."""
-        return self.goal.features.union(self.mandate.features, self.costs.features, self.risk.feature)
+        taxes = [TAXES] * bool(len(self.levy))
+        return self.goal.features.union(self.mandate.features, self.costs.features, self.risk.feature, taxes)
 
     @property
     def returns(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from strategies.problem import goals, limits
+from strategies.problem.levy import levies
 from strategies.problem.limits import Box, Limit, TradeBox
 from strategies.problem.measures import TailMeasure, Variance
 from strategies.problem.problem import Answer, Problem
@@ -12,8 +13,10 @@ TOLERANCE = 1e-7
 
 
 def loss(problem: Problem, answer: Answer) -> float:
-    """The value that is minimized: the goal's, and the price of breaking any limit that has one."""
+    """The value that is minimized: the goal's, any levy, and the price of breaking any limit that has one."""
     value = _goal_loss(problem, answer)
+    if len(problem.levy):
+        value += float(levies(problem.levy, answer.trades).sum()) / problem.unit(answer)
     if limits.ELASTIC in problem.mandate.features:
         value += sum(
             limit.price * -slack for limit, slack in slacks(problem, answer) if slack < 0 and limit.price < np.inf

@@ -8,6 +8,7 @@ import numpy as np
 
 from backtester.compiled import compiled
 from backtester.costs.curve import CostCurve
+from backtester.tax.outlook import SaleTaxes
 from datafeeds.errors import listing
 from strategies.estimators.base import Window
 from strategies.optimize.solver import Solver
@@ -38,6 +39,7 @@ class Outlook(NamedTuple):
     """What the goal measures risk against."""
     followed: np.ndarray | None
     """That, or else the first benchmark that a limit or the forecast is set around."""
+    taxes: SaleTaxes | None = None
 
 
 class Desk:

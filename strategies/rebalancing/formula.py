@@ -111,7 +111,9 @@ class _TypicalCost:
     def __init__(self, costs: CostCurve, free: np.ndarray) -> None:
         rates, is_fee = np.sqrt(costs.rates[:, :, free]).mean(axis=(1, 2)) ** 2, costs.exponents == 0
         self._fee = float(rates[is_fee].sum())
-        self._terms = np.column_stack([rates, costs.thresholds, costs.exponents])[~is_fee].tolist()
+        self._terms = np.column_stack([rates, costs.thresholds[:, free].mean(axis=1), costs.exponents])[
+            ~is_fee
+        ].tolist()
 
     def fitted(self, size: float) -> tuple[float, float, float]:
         """As fee + linear·d + quadratic·d², exact for a trade of `size` and for one of twice that."""

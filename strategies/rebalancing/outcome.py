@@ -11,6 +11,10 @@ from strategies.problem import scoring
 from strategies.problem.breaches import breaches
 from strategies.problem.errors import InfeasibleError
 from strategies.problem.problem import Answer, Problem
+from strategies.rebalancing.desk import Outlook
+from strategies.rebalancing.taxes import tax_on
+
+_NOTABLE_GAP = 1e-3
 
 
 def order_from(
@@ -18,10 +22,10 @@ def order_from(
     problem: Problem,
     found: tuple[Answer, str, str],
     speed: dict[str, Any],
-    followed: np.ndarray | None,
+    outlook: Outlook,
 ) -> Trades:
-    """`found` is what a solver returns, `speed` the pace's figures, and `followed` the benchmark's weights."""
-    answer, method, fallback = found
+    """`found` is what a solver returns, and `speed` the pace's figures."""
+    (answer, method, fallback), followed = found, outlook.followed
     if fallback:
         context.warn("solver fallback", f"{method} answered after {fallback}")
     if answer.is_repair and (names := _record_breaches(context, problem, answer)):
@@ -29,6 +33,11 @@ def order_from(
     elif not answer.certified and method == "heuristic":
         gap = f"the objective is within {answer.extras['gap']:.2g} of the best possible"
         context.warn("chosen by heuristic", f"every limit is met, and {gap}; the rebalances list each gap")
+    elif outlook.taxes is not None and answer.extras["gap"] >= 0:
+        if (most := answer.extras["gap"]) > _NOTABLE_GAP:
+            context.warn(
+                "harvest not proved best", f"the objective is within {most:.2%} of wealth of the best possible"
+            )
     elif not answer.certified:
         context.warn("optimum not certified", "the trades meet the budget and the limits, but may not be the best")
     details = {
@@ -42,6 +51,8 @@ def order_from(
         details["binding"] = "\n".join(scoring.binding(problem, answer))
     if followed is not None:
         details["predicted_tracking_error"] = scoring.tracking_error(problem, answer, followed)
+    if outlook.taxes is not None:
+        details["expected_tax"] = tax_on(answer.trades, outlook.taxes) * context.wealth
     if answer.extras:
         details.update(answer.extras)
     if problem.goal.weighs_cost:

@@ -15,6 +15,7 @@ from strategies.rebalancing.following import drifted
 from strategies.rebalancing.forecaster import Forecaster
 from strategies.rebalancing.formula import LONGEST, Guess, first_guess
 from strategies.rebalancing.shadows import APART, Score, Search, Shadow
+from strategies.rebalancing.taxes import LEAST_HORIZON
 
 _GUESS_LASTS = 0.5  # years at most; the formula's inputs move slowly once a few changes have been seen
 _GUESS_LASTS_WITHOUT_FORECASTS = 1 / 52  # then it follows the risk estimate closely
@@ -81,7 +82,9 @@ class AutoPace(Pace):
             self._guess = self._formula(context, outlook, period)
             lasts = _GUESS_LASTS if self._earns else _GUESS_LASTS_WITHOUT_FORECASTS
             self._next_guess = context.bar + min(lasts * context.bars_per_year, (context.bar - self._first_bar) / 2)
-        self.horizon = max(min(self._search.horizon(self._guess), LONGEST), period)
+        self.horizon = max(
+            min(self._search.horizon(self._guess), LONGEST), period, LEAST_HORIZON * (outlook.taxes is not None)
+        )
         if not self._earns:
             return outlook.mu, {"horizon": self.horizon, "forecast_scale": 1.0}
         self._mu, figures = self._discounted(spacing, context.bars_per_year)

@@ -11,8 +11,10 @@ from backtester.costs.base import CostInputs, CostModel, NoCost
 from backtester.costs.curve import CostSchedule
 from backtester.engine.context import Context
 from backtester.engine.orders import Trades
+from backtester.engine.rounding.limits import OrderLimits
 from backtester.engine.strategy import Decider, Exposures
 from backtester.results.skill import Review
+from backtester.tax.outlook import SaleTaxes
 from strategies.constraints.base import Constraint, LimitInputs, limits_of
 from strategies.estimators.base import CovarianceEstimator, MeanEstimator, Window
 from strategies.estimators.slow import with_slow_assets
@@ -21,11 +23,12 @@ from strategies.optimize.methods.heuristic.method import Heuristic
 from strategies.optimize.methods.mip import MixedInteger
 from strategies.optimize.repair import Repairing
 from strategies.optimize.solver import Solver
+from strategies.optimize.taxes.branching import TaxSearch
 from strategies.problem.covariance import riskless
 from strategies.problem.errors import InfeasibleError, SolverError, UnboundedError
 from strategies.problem.goals import Goal, LeastRisk
 from strategies.problem.mandate import Mandate
-from strategies.problem.problem import Problem
+from strategies.problem.problem import Answer, Problem
 from strategies.rebalancing.advice import ShrinkageAdvice
 from strategies.rebalancing.defaults import for_funding, like_target, with_room_for
 from strategies.rebalancing.desk import Desk, Outlook
@@ -34,6 +37,8 @@ from strategies.rebalancing.forecaster import Forecaster
 from strategies.rebalancing.outcome import order_from, record_hold
 from strategies.rebalancing.pace import AutoPace, Pace
 from strategies.rebalancing.review import Journal
+from strategies.rebalancing.rounding import order_limits
+from strategies.rebalancing.taxes import with_taxes
 
 
 class Recipe(NamedTuple):
@@ -50,6 +55,8 @@ class Recipe(NamedTuple):
     on_infeasible: str
     benchmark: Any
     copies_target: bool
+    deferred_tax: float | None
+    """None if it ignores tax."""
 
 
 class Rebalancer(Decider):
@@ -76,7 +83,9 @@ class Rebalancer(Decider):
             )
         else:
             self._pace = Pace(self._forecaster, float(horizon))
-        self._strict, self._funding = Solver(recipe.method), Repairing(recipe.method, repair=True)
+        self._strict, self._funding = Solver(recipe.method), TaxSearch(Repairing(recipe.method, repair=True))
+        self._solve = TaxSearch(self._desk.solve)
+        self._ordered: tuple[Problem, Answer, SaleTaxes | None] | None = None
         self._journal, self._active = Journal(), np.empty(len(assets), dtype=bool)
         self._advice = ShrinkageAdvice(recipe.covariance, recipe.method, assets)
         self._latest: Problem | None = None
@@ -92,7 +101,7 @@ class Rebalancer(Decider):
             )
             if context.flow and any(limit.on_trading for limit in problem.mandate.limits):
                 problem = self._after_flow(context, problem)
-            found = self._desk.solve(problem)
+            found = self._solve(problem if outlook.taxes is None else self._taxed(context, problem, outlook.taxes))
         except (InfeasibleError, SolverError) as error:
             if problem is not None:
                 self._advice.after_error(problem, outlook.window, error)
@@ -104,7 +113,16 @@ class Rebalancer(Decider):
         if found[0].is_repair:
             self._advice.after_repair(context, problem, outlook.window)
         self._pace.learn(context, outlook)
-        return order_from(context, problem, found, speed, outlook.followed)
+        self._ordered = problem, found[0], outlook.taxes
+        return order_from(context, problem, found, speed, outlook)
+
+    def _taxed(self, context: Context, problem: Problem, taxes: SaleTaxes) -> Problem:
+        if not problem.goal.weighs_cost and self._ordered is None:
+            context.warn("tax not weighed", "without a risk_aversion, MinRisk only keeps clear of wash sales")
+        return with_taxes(problem, taxes)
+
+    def limits(self) -> OrderLimits | None:
+        return None if self._ordered is None else order_limits(*self._ordered)
 
     def _after_flow(self, context: Context, problem: Problem) -> Problem:
         """A deposit or a withdrawal is not the strategy's choice, so a cap that it alone would break makes room."""
@@ -116,19 +134,21 @@ class Rebalancer(Decider):
         return problem
 
     def fund(self, context: Context, proportions: np.ndarray) -> Trades | None:
-        # Scaling a long-short book keeps it as it was, and a fund without limits or a target has nothing to mend.
+        # Scaling a long-short book keeps it as it was, and a fund without limits, target or tax has no choice to make.
         is_long_only = proportions.min() >= 0 and proportions.sum() <= 1 + 1e-12
-        if self._latest is None or not is_long_only or not (self._recipe.constraints or self._followed):
+        is_taxed = self._recipe.deferred_tax is not None and context.is_taxed
+        if self._latest is None or not is_long_only or not (self._recipe.constraints or self._followed or is_taxed):
             return None
         try:
             outlook = self._outlook(context, is_rebalance=False)
             problem = self._desk.problem(outlook, outlook.mu, self._pace.horizon, context.weights, context.cash, True)
             problem = for_funding(problem, 1.0 - float(proportions.sum()))
-            found = self._funding(problem)
+            found = self._funding(with_taxes(problem, outlook.taxes))
         except (InfeasibleError, SolverError) as error:
             context.warn("solve failed", f"a cash flow was spread in proportion instead: {error}")
             return None
-        return order_from(context, problem, found, {}, outlook.followed)
+        self._ordered = problem, found[0], outlook.taxes
+        return order_from(context, problem, found, {}, outlook)
 
     def rehearse(self, context: Context) -> None:
         try:
@@ -174,7 +194,9 @@ class Rebalancer(Decider):
             mandate = like_target(mandate, followed)
         movable = context.available if costs.priced is None else context.available & costs.priced
         benchmark = None if recipe.benchmark is None else followed
-        return Outlook(window, mu, risk, costs, rate, mandate, context.members, ready, movable, benchmark, followed)
+        taxes = None if recipe.deferred_tax is None else context.sale_taxes(recipe.deferred_tax)
+        known = context.members, ready, movable, benchmark, followed, taxes
+        return Outlook(window, mu, risk, costs, rate, mandate, *known)
 
 
 @compiled

@@ -6,13 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from backtester.compiled import allocating, compiled
-from backtester.costs.settlement import DUST, Curve, closes, settle_target, settle_trades, term_cost
+from backtester.costs.settlement import DUST, Curve, settle_target, settle_trades
+from backtester.engine.books import postings
+from backtester.engine.books.shares import WholeShares
 from backtester.engine.market.tape import Tape
 from backtester.engine.orders import AnyOrder, TargetWeights
+from backtester.engine.rounding.lots import Rounded
 from backtester.engine.settings import Settings
 from backtester.errors import ConfigError
 from backtester.parameters import PerAsset, align
+from backtester.tax.account import TaxAccount
+from datafeeds.errors import listing
 
 BAR_COLUMNS = (
     "wealth",
@@ -46,99 +50,45 @@ class Execution(NamedTuple):
         return trades, costs
 
 
-@compiled
-def _mark(
-    holdings: np.ndarray, returns: np.ndarray, borrow: np.ndarray, years: float, wealth: float, totals: np.ndarray
-) -> tuple[float, float, float]:
-    """Move holdings to the close; returns their value, the profit and the borrow fees.
-
-    A fee accrues on the short position itself, so a fully invested fund needs no cash to pay it.
-    """
-    value = profit = fees = 0.0
-    for i in range(len(holdings)):
-        if holdings[i] != 0.0:
-            gain, fee = holdings[i] * returns[i], max(-holdings[i], 0.0) * borrow[i] * years
-            holdings[i] += gain - fee
-            value, profit, fees = value + holdings[i], profit + gain, fees + fee
-            _attribute(totals, i, gain, fee, wealth)
-    return value, profit, fees
-
-
-@compiled
-def _attribute(totals: np.ndarray, asset: int, gain: float, cost: float, wealth: float) -> None:
-    totals[asset, 0] += gain
-    totals[asset, 1] += cost
-    totals[asset, 2] += gain / wealth
-    totals[asset, 3] += cost / wealth
-
-
-@allocating
-def _book(
-    curve: Curve,
-    part_of_term: np.ndarray,
-    trades: np.ndarray,
-    wealth: float,
-    holdings: np.ndarray,
-    parts: np.ndarray,
-    totals: np.ndarray,
-) -> tuple[np.ndarray, float, float, float, float]:
-    """Apply `trades` in currency; returns the rows of an Execution, and sums: held, bought, sold, paid."""
-    traded, count = np.empty((np.count_nonzero(trades), 3)), 0
-    value = bought = sold = paid = 0.0
-    for i in range(len(trades)):
-        if trades[i] != 0.0:
-            cost = 0.0
-            for term in range(len(part_of_term)):
-                part = term_cost(curve, term, i, trades[i])[0] * wealth
-                parts[part_of_term[term]] += part
-                cost += part
-            trade = -holdings[i] if closes(holdings[i] / wealth, trades[i]) else trades[i] * wealth
-            holdings[i] += trade
-            bought, sold, paid = bought + max(trade, 0.0), sold + max(-trade, 0.0), paid + cost
-            _attribute(totals, i, 0.0, cost, wealth)
-            traded[count, 0], traded[count, 1], traded[count, 2] = i, trade, cost
-            count += 1
-        value += holdings[i]
-    return traded, value, bought, sold, paid
-
-
-def _all_true(flags: np.ndarray) -> bool:
-    """As `flags.all()`, which on short arrays takes ten times as long: 2% of a rebalance of 30 assets."""
-    return b"\0" not in flags.tobytes()
-
-
-def _all_finite(values: np.ndarray) -> bool:
-    """As `np.isfinite(values).all()`, in one call: a NaN or an infinity carries into the sum of squares.
-
-    So does a number beyond 1e154, which is no use in an order either.
-    """
-    return math.isfinite(values.dot(values))
-
-
 class Ledger:
-    """The books of one run. Every change to holdings or cash goes through one of its methods."""
+    """The books of one run. Every change to holdings or cash goes through one of its methods.
 
-    def __init__(self, tape: Tape, settings: Settings, first: int, last: int) -> None:
+    `shares` counts them if the run trades whole lots, and `taxes` keeps its tax lots if it is taxed. `extra` has the
+    columns that only some runs have, by name.
+    """
+
+    def __init__(self, tape: Tape, settings: Settings, first: int, last: int, *, exact: bool = False) -> None:
+        """With `exact`, the first holdings are real ones, and are not rounded to lots."""
         self.tape, self.first, self.bar = tape, first, first
         self.costs = tape.costs(settings.costs)
-        self.wealth = float(settings.initial_wealth)
+        self.notices: list[tuple[int, str, str, str]] = []
+        self.wealth, bars = float(settings.initial_wealth or 0.0), last - first + 1
         self.holdings = self._opening_weights(settings.initial_weights) * self.wealth
+        self.shares = None if settings.lot_size is None else WholeShares(tape, settings.lot_size, bars)
+        if self.shares is not None:
+            self.holdings = self.shares.open(self.holdings, first, exact or settings.initial_lots is not None)
+        self.taxes = self._open_taxes(settings)
+        self.management_rate = settings.costs.management_rate()
+        columns = {"cost_management": self.management_rate, "dividends": settings.holds_shares, "tax": settings.tax}
+        self.extra = {name: np.zeros(bars) for name, is_used in columns.items() if is_used}
         cash = self.wealth - float(self.holdings.sum())
         self.cash = 0.0 if abs(cash) < DUST * self.wealth else cash
         self.invested = bool(self.holdings.any())
         """Whether the first purchase from cash is behind it."""
         self.ruined = False
+        self.is_empty = self.wealth == 0
+        """Whether it waits for a deposit: before its first, or after its last withdrawal."""
         self.rows: list[tuple[float, ...]] = []
         self.held = np.zeros((last - first + 1, len(tape.assets)))
         self.cost_parts = np.zeros((last - first + 1, len(self.costs.parts)))
         self.by_asset = np.zeros((len(tape.assets), len(ASSET_COLUMNS)))
         self.executions: list[Execution] = []
-        self.notices: list[tuple[int, str, str, str]] = []
         self.breaches: list[tuple[int, str, float, float]] = []
         self._carry = self.costs.carry
         self._financing = float(self._carry[-1])
+        self._returns = tape.returns if self.shares is None else tape.shares.moves
         self._opening = self.wealth
-        self._profit = self._interest = self.flow = self._borrow_paid = self._financing_paid = 0.0
+        self._profit = self._interest = self.flow = self._borrow_paid = self._financing_paid = self._charged = 0.0
 
     def _opening_weights(self, given: PerAsset | None) -> np.ndarray:
         weights = align(0.0 if given is None else given, self.tape.assets, "initial_weights", 0.0)
@@ -146,6 +96,31 @@ class Ledger:
             date = self.tape.dates[self.first]
             raise ConfigError(f"{self.tape.assets[i]} is held on {date:%Y-%m-%d}, but has no recent price then.")
         return weights
+
+    def _open_taxes(self, settings: Settings) -> TaxAccount | None:
+        if settings.tax is None:
+            return None
+        self._refuse_shorts()
+        taxes, prices = TaxAccount(settings.tax, len(self.holdings), self.day), self.tape.shares.prices[self.bar]
+        if unknown := taxes.open(settings.initial_lots, self.tape.assets, self.holdings / prices, prices, self.day):
+            self.note(
+                "cost not given", f"without lots, these count as bought today at today's price: {listing(unknown)}"
+            )
+        return taxes
+
+    def _refuse_shorts(self) -> None:
+        if (short := self.holdings < -DUST * self.wealth).any():
+            asset, date = self.tape.assets[np.argmax(short)], self.tape.dates[self.bar]
+            raise ConfigError(f"{asset} is sold short on {date:%Y-%m-%d}, and the tax on short sales is not modelled.")
+
+    @property
+    def day(self) -> int:
+        """Today's date as an ordinal."""
+        return self.tape.days.item(self.bar)
+
+    def interest_in(self, year: int) -> float:
+        bars = np.flatnonzero(self.tape.dates[self.first : self.first + len(self.rows)].year == year)
+        return sum(self.rows[bar][BAR_COLUMNS.index("interest")] for bar in bars.tolist())
 
     def note(self, kind: str, message: str, asset: str = "") -> None:
         self.notices.append((self.bar, kind, asset, message))
@@ -181,15 +156,73 @@ class Ledger:
     def advance(self) -> None:
         """Move to the next close."""
         self.bar += 1
-        self._opening, self.flow = self.wealth, 0.0
-        returns, years = self.tape.returns[self.bar], self.tape.years.item(self.bar)
-        value, self._profit, self._borrow_paid = _mark(
+        self._opening, self.flow, self._charged = self.wealth, 0.0, 0.0
+        returns, years = self._returns[self.bar], self.tape.years.item(self.bar)
+        value, self._profit, self._borrow_paid = postings.mark(
             self.holdings, returns, self._carry, years, self.wealth, self.by_asset
         )
         self._interest = self.cash * self.tape.cash_returns.item(self.bar)
         self._financing_paid = -self.cash * self._financing * years if self.cash < 0 else 0.0
         self.cash += self._interest - self._financing_paid
         self.wealth = value + self.cash
+        if self.management_rate and self.shares is None and self.wealth > 0:
+            self._shave(min(self._opening * self.management_rate * years, self.wealth / 2))
+
+    def _shave(self, fee: float) -> None:
+        """Take the fee from everything alike, as a fund's expenses are. Whole shares get a bill instead."""
+        self.holdings *= 1 - fee / self.wealth
+        cash = self.cash * (1 - fee / self.wealth)
+        self.charge("cost_management", fee)
+        self.cash = cash
+
+    def charge(self, column: str, amount: float) -> None:
+        """Pay `amount` out of the cash, and enter it in one of the `extra` columns."""
+        self.extra[column][self.bar - self.first] += amount
+        self.cash, self.wealth, self._charged = self.cash - amount, self.wealth - amount, self._charged + amount
+
+    def pay_tax(self, amount: float, from_outside: bool) -> None:
+        """Tax that is paid from outside comes in as a flow, so that it counts against the return all the same."""
+        cash, wealth = self.cash, self.wealth
+        self.charge("tax", amount)
+        if from_outside:
+            self.cash, self.wealth, self.flow = cash, wealth, self.flow + amount
+
+    def dividend(self, asset: int, amount: float, is_in_position: bool) -> None:
+        """Pay it into the cash: out of the position, if that has earned it as part of its total return."""
+        self.exchange(asset, -amount * is_in_position, amount)
+        self.extra["dividends"][self.bar - self.first] += amount
+        if self.taxes is not None:
+            self.taxes.dividends[self.tape.dates[self.bar].year] += amount
+
+    def reinvest(self, asset: int, amount: float) -> None:
+        """Buy for a dividend, at no cost. In whole shares that is on record as a trade."""
+        self.acquire(asset, amount, amount)
+        if self.shares is not None:
+            traded = np.array([[asset, amount, 0.0]])
+            self.executions.append(Execution(self.bar, "dividend", self.wealth, amount, 0.0, 0.0, traded, None))
+
+    def acquire(self, asset: int, value: float, payment: float) -> None:
+        """Gain a position of this `value` without an order. What is not a whole share of it comes as cash."""
+        if self.shares is not None or self.taxes is not None:
+            price = self.tape.shares.prices.item(self.bar, asset)
+            if self.shares is not None:
+                count = self.shares.add(asset, value / price)
+                value, payment = count * price, payment - (value - count * price)
+            if self.taxes is not None and value:
+                self.taxes.buy(asset, value / price, max(payment, 0.0), self.day)
+        self.exchange(asset, value, -payment)
+
+    def dispose(self, asset: int, value: float, proceeds: float) -> None:
+        """Give up this `value` of a position without an order."""
+        if self.shares is not None or self.taxes is not None:
+            price, held = self.tape.shares.prices.item(self.bar, asset), self.holdings.item(asset)
+            value = held if abs(held - value) <= 1e-9 * abs(held) else value
+            if self.taxes is not None and value:
+                self.taxes.match(asset, held / price)
+                self.taxes.sell(asset, value / price, proceeds, price, self.day)
+            if self.shares is not None:
+                self.shares.count[asset] = self.shares.whole(asset, (held - value) / price)
+        self.exchange(asset, -value, proceeds)
 
     def exchange(self, asset: int, position: float, cash: float) -> None:
         """Add to a position and to cash without a trade. What they sum to is profit."""
@@ -198,12 +231,22 @@ class Ledger:
         self.cash += cash
         self.wealth += gain
         self._profit += gain
-        _attribute(self.by_asset, asset, gain, 0.0, self._opening)
+        postings.attribute(self.by_asset, asset, gain, 0.0, self._opening)
 
     def deposit(self, amount: float) -> None:
         self.cash += amount
         self.wealth += amount
         self.flow += amount
+        self.is_empty = self.is_empty and not amount
+
+    def empty(self) -> float:
+        """Sell everything and pay out all the cash. Returns how much that was."""
+        self.execute(TargetWeights(np.zeros(len(self.holdings))), "funding")
+        paid = max(self.cash, 0.0)
+        self.deposit(-paid)
+        if not self.holdings.any():
+            self.wealth, self.is_empty, self.invested = self.cash, self.cash == 0, False
+        return paid
 
     def plan(self, order: AnyOrder) -> tuple[np.ndarray, float]:
         """The trades and the cash left if every market were open, as fractions of wealth. NaN if it cannot be paid."""
@@ -232,27 +275,52 @@ class Ledger:
         wealth, curve = self.wealth, self.costs.at(self.bar, self.wealth).arrays
         movable = self.available() if all_open else self.tradable()
         trades, cash, wanted, weights = self._settle(order, curve, movable)
+        fractional = trades
+        if self.shares is not None and not math.isnan(cash):
+            trades, cash = self._rounded(self.shares, curve, Rounded(trades, cash), reason, is_part)
         if math.isnan(cash):
             self.note("order rejected", "the order's costs could not be paid for, so nothing was traded")
             return None
-        if not _all_true(movable):
+        if not postings.all_true(movable):
             self._note_skipped(wanted if weights is None else wanted - weights, movable)
         parts = self.cost_parts[self.bar - self.first]
-        traded, value, bought, sold, paid = _book(
+        before = self.holdings if self.taxes is None else self.holdings.copy()
+        traded, value, bought, sold, paid = postings.book(
             curve, self.costs.part_of_term, trades, wealth, self.holdings, parts, self.by_asset
         )
-        if weights is None and not bought and not is_part and (wanted[movable] > DUST).any():
+        if weights is None and not bought and not is_part and (wanted[movable] > DUST).any() and fractional.max() <= 0:
             self.note("trade skipped", "the sales did not pay for any purchase")
         if bought or sold:
             self.cash = cash * wealth
             self.wealth = value + self.cash
+        if self.shares is not None and (small := self.shares.book(self.bar, fractional, trades, wealth, self.holdings)):
+            self._note_too_small(self.shares, small)
+        if self.taxes is not None:
+            self._refuse_shorts()
+            self.taxes.book(traded, before, self.tape.shares.prices[self.bar], self.day)
         self.executions.append(Execution(self.bar, reason, wealth, bought, sold, paid, traded, order.details))
         return self.executions[-1]
+
+    def _rounded(
+        self, shares: WholeShares, curve: Curve, order: Rounded, reason: str, is_part: bool
+    ) -> tuple[np.ndarray, float]:
+        held = self.holdings, self.cash, self.wealth
+        trades, cash, breaches = shares.round(curve, self.bar, held, order, reason == "funding")
+        if breaches and not is_part and reason != "funding":
+            self.breaches += [(self.bar, *breach) for breach in breaches]
+            self.note("limit missed by rounding", f"no order in whole lots was found to keep {breaches[0][0]}")
+        return trades, cash
+
+    def _note_too_small(self, shares: WholeShares, assets: list[int]) -> None:
+        for asset in assets:
+            lot = shares.lots[asset] * self.tape.shares.prices[self.bar, asset]
+            message = f"its target is {abs(shares.unfilled[asset]):,.2f}, and one lot costs {lot:,.2f}"
+            self.note("too small to buy", message, self.tape.assets[asset])
 
     def _vector(self, values: PerAsset) -> np.ndarray:
         ready = type(values) is np.ndarray and values.shape == self.holdings.shape
         vector = np.array(values, dtype=float) if ready else align(values, self.tape.assets, "The order", 0.0)
-        if not _all_finite(vector):
+        if not postings.all_finite(vector):
             asset, date = self.tape.assets[np.argmin(np.isfinite(vector))], self.tape.dates[self.bar]
             raise ConfigError(f"The order on {date:%Y-%m-%d} has no finite number for {asset}.")
         return vector
@@ -267,13 +335,19 @@ class Ledger:
 
     def close(self) -> None:
         """Write the bar's row. Flows arrive after the market's move and before trading costs."""
-        gross = (self._profit + self._interest) / self._opening
-        before_flow = self._opening + self._profit + self._interest - self._borrow_paid - self._financing_paid
-        if not self.flow:
-            growth = self.wealth / self._opening
-        else:
-            invested = before_flow + self.flow
-            growth = before_flow / self._opening * (self.wealth / invested if self.wealth else 1.0)
+        gross = (self._profit + self._interest) / (self._opening or 1.0)
+        growth = self._growth() if self.flow or not self._opening else self.wealth / self._opening
+        if self.shares is not None:
+            self.shares.history[len(self.rows)] = self.shares.count
         self.held[len(self.rows)] = self.holdings
         flows = self._profit, self._interest, self.flow
         self.rows.append((self.wealth, self.cash, *flows, growth - 1, gross, self._borrow_paid, self._financing_paid))
+
+    def _growth(self) -> float:
+        """Of one unit of wealth, on a bar with a flow."""
+        earned = self._opening + self._profit + self._interest - self._borrow_paid - self._financing_paid
+        before_flow = earned - self._charged
+        invested, by_market = before_flow + self.flow, before_flow / self._opening if self._opening else 1.0
+        if invested < -self.flow:  # the little that stays must not bear the cost of selling all that leaves
+            return by_market * (1 - (invested - self.wealth) / -self.flow)
+        return by_market * (self.wealth / invested if self.wealth else 1.0)

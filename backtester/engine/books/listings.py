@@ -37,7 +37,7 @@ class Listings:
         proceeds = value - max(value, 0.0) * self._haircut
         shares = value / self._tape.last_price(asset, ledger.bar) if value else 0.0
         self._given_up[asset] = _GivenUp(before.shares + shares, before.proceeds + proceeds)
-        ledger.exchange(asset, -value, proceeds)
+        ledger.dispose(asset, value, proceeds)
         message = f"a position of {value:,.2f} became cash at its last price, less {self._haircut:.0%}"
         ledger.note("delisted", message, name)
         if ledger.wealth <= 0:
@@ -53,7 +53,7 @@ class Listings:
             sellable = max(value, 0.0) if self._tape.quoted[ledger.bar, asset] else 0.0
             if self._affordable(proceeds - sellable / 2):  # half, to leave room for the cost of selling it
                 del self._given_up[asset]
-                ledger.exchange(asset, value, -proceeds)
+                ledger.acquire(asset, value, proceeds)
                 message = f"the position that was given up for {proceeds:,.2f} is back, worth {value:,.2f}"
                 ledger.note("quoted again", message, name)
                 restored = True

@@ -17,13 +17,17 @@ _PATIENCE = pd.Timedelta(days=7)  # longer than a market's holidays
 class Treasury:
     """Books flows, and spreads the cash that no order dealt with over the holdings, in their proportions."""
 
-    def __init__(self, ledger: Ledger, broker: Broker, has_limits: bool) -> None:
+    def __init__(self, ledger: Ledger, broker: Broker, has_limits: bool, has_plan: bool) -> None:
+        """A fund that `has_plan` invests a deposit on its last bar too."""
+        self._has_plan = has_plan
         self._ledger, self._broker, self._has_limits = ledger, broker, has_limits
         self.withdrawals: list[tuple[pd.Timestamp, float]] = []
         """Those that wait for a market to open, with the dates on which they were due."""
         self.proportions: np.ndarray | None = None
         """The weights to restore at the end of this bar, unless an order comes first."""
-        self._owed = np.zeros(len(ledger.holdings))  # purchases put off as too small for their fees
+        self._owed = np.zeros(
+            len(ledger.holdings)
+        )  # purchases put off: too small for their fees or for a lot, or paid by dividends
 
     def receive(self, date: pd.Timestamp, amount: float) -> None:
         """A deposit is booked at once, and a withdrawal as soon as it can be paid."""
@@ -49,6 +53,19 @@ class Treasury:
         if self.proportions is not None or self._owed.any():
             self.proportions, self._owed = None, np.zeros(len(self._owed))
 
+    def owe(self, asset: int, amount: float) -> None:
+        """Cash that came from the asset goes back to it with the next deposit, and pays for a withdrawal first."""
+        self._owed[asset] += amount
+
+    def owe_in_proportion(self, amount: float) -> None:
+        longs = np.maximum(self._ledger.holdings, 0.0)
+        self._owed = self._owed + amount * longs / (longs.sum() or 1.0)
+
+    def after_rounding(self) -> None:
+        """What whole lots left undone of the latest order is made up for by the next flow."""
+        if self._ledger.shares is not None:
+            self._owed = self._owed + self._ledger.shares.unfilled
+
     def fund(self, is_last_bar: bool, ask: Callable[[np.ndarray], AnyOrder | None]) -> Execution | None:
         """Invest or raise the cash, by the order that `ask` gives or else in proportion. The last bar only sells."""
         order: AnyOrder | None
@@ -58,7 +75,7 @@ class Treasury:
         is_overdrawn = ledger.cash < 0 and proportions.sum() <= 1 + 1e-12  # and not by choice
         if is_overdrawn:
             order, self._owed = TargetWeights(proportions), np.zeros(len(proportions))
-        elif is_last_bar or (order := self._worthwhile(proportions)) is None:
+        elif (is_last_bar and not self._has_plan) or (order := self._worthwhile(proportions)) is None:
             return None
         # The strategy is asked unless the sum is too small to spread, or has to fit in with a closed market.
         is_plain = self._broker.remainder is None and not (is_overdrawn and ledger.tape.closed(ledger.bar) is not None)
@@ -69,6 +86,8 @@ class Treasury:
                 ledger.ruin("the assets that could be sold did not cover the cash that was due")
         else:
             done = self._broker.submit(own or order, "funding" if ledger.invested else "initial")
+        if done is not None:
+            self.after_rounding()
         if done is not None and own is None and self._has_limits:
             ledger.note("funded in proportion", "cash was spread over the holdings, without a check of the limits")
         return done
@@ -86,11 +105,21 @@ class Treasury:
 
     def _book(self, amount: float) -> None:
         ledger = self._ledger
-        if -amount >= ledger.wealth:
-            return ledger.ruin(f"a withdrawal of {-amount:,.2f} was due from a wealth of {ledger.wealth:,.2f}")
+        if ledger.is_empty:
+            return ledger.deposit(amount) if amount > 0 else None
+        if amount < 0 and -amount >= ledger.wealth * (1 - 1e-12 - ledger.cost_of(-ledger.holdings / ledger.wealth)):
+            return self._empty(-amount)
         if self.proportions is None and (intended := self.intended_weights()).any():
             self.proportions = intended
         return ledger.deposit(amount)
+
+    def _empty(self, due: float) -> None:
+        ledger, paid = self._ledger, self._ledger.empty()
+        self.proportions, self._owed, self._broker.remainder = None, np.zeros(len(self._owed)), None
+        short = f", of the {due:,.2f} that was due" if due - paid >= 0.005 else ""
+        ledger.note("account emptied", f"everything was sold for a last withdrawal of {paid:,.2f}{short}")
+        if ledger.wealth <= 0 and not ledger.is_empty:
+            ledger.ruin("the assets that could be sold did not cover the cash that was due")
 
     def intended_weights(self) -> np.ndarray:
         """The weights once all that is pending has been done."""

@@ -9,6 +9,7 @@ from backtester.costs.curve import CostSchedule
 from backtester.costs.dated import average_traded_value
 from backtester.engine.market.interest import cash_rates_and_returns
 from backtester.engine.market.quotes import scan
+from backtester.engine.market.shares import ShareTape
 from backtester.engine.settings import Settings
 from datafeeds import MarketData
 from datafeeds.dates import years_between
@@ -64,6 +65,15 @@ class Tape:
     @cached_property
     def _levels(self) -> np.ndarray:
         return np.cumprod(1 + np.nan_to_num(self.returns), axis=0)
+
+    @cached_property
+    def days(self) -> np.ndarray:
+        """Each bar's date as an ordinal."""
+        return (self.dates.normalize() - self.dates[0].normalize()).days.to_numpy() + self.dates[0].toordinal()
+
+    @cached_property
+    def shares(self) -> ShareTape:
+        return ShareTape(self.data)
 
     def last_price(self, asset: int, bar: int) -> float:
         return float(self._prices[bar - np.argmax(self.quoted[bar::-1, asset]), asset])

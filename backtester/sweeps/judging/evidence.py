@@ -27,8 +27,8 @@ class Evidence:
     """
 
     def __init__(self, whole: Result, target: Target | None = None) -> None:
-        """`whole` is any run that was not ruined. It gives the window and the cash rate."""
-        ledger = whole.ledger
+        """`whole` is the longest run that was not ruined. It gives the window and the cash rate."""
+        ledger = self._ledger = whole.ledger
         self._window = metrics.cash_returns(ledger), metrics.years(ledger.index), whole.bars_per_year
         self._runs: dict[str, Outline] = {}
         self._samples: dict[str, dict[str, np.ndarray]] = {"cagr": {}, "sharpe": {}, "tracking_loss": {}}
@@ -41,12 +41,33 @@ class Evidence:
     def add(self, outlines: Mapping[str, Outline]) -> None:
         new = {key: run for key, run in outlines.items() if not run.ruin and key not in self._runs}
         if new:
+            if len(bars := {len(self._window[0]), *(len(run.returns) for run in new.values())}) > 1:
+                new = self._shortened(self._runs | new, min(bars))
             self._runs |= new
             drawn = statistics.resampled(np.column_stack([run.returns for run in new.values()]), *self._window)
             for figure, part in zip(("cagr", "sharpe"), drawn, strict=True):
                 self._samples[figure].update(zip(new, part.T, strict=True))
             if self.target is not None and self.target.aversion:
-                self._add_losses(new, self.target.returns[1:], self.target.aversion)
+                self._add_losses(new, self.target.returns[1 : len(self._window[0]) + 1], self.target.aversion)
+
+    def _shortened(self, runs: Mapping[str, Outline], bars: int) -> dict[str, Outline]:
+        """Withdrawals empty accounts on different dates. Those are compared over the bars that all of them lasted."""
+        ledger = self._ledger.iloc[: bars + 1]
+        cash, years, per_year = self._window = (
+            metrics.cash_returns(ledger),
+            metrics.years(ledger.index),
+            self._window[2],
+        )
+
+        def cut(run: Outline) -> Outline:
+            returns = run.returns[:bars]
+            figures = {
+                "cagr": float(np.prod(1 + returns)) ** (1 / years) - 1,
+                "sharpe": metrics.sharpe(returns - cash, per_year),
+            }
+            return replace(run, returns=returns, figures=run.figures | figures)
+
+        return {key: cut(run) for key, run in runs.items()}
 
     def _add_losses(self, runs: Mapping[str, Outline], target: np.ndarray, aversion: float) -> None:
         """Cost drag + (aversion / 2) · tracking error². Drift lasts long, so it is resampled in long blocks."""

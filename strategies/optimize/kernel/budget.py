@@ -10,13 +10,23 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from backtester.compiled import compiled
-from backtester.costs.settlement import Curve, asset_cost
+from backtester.costs.settlement import asset_cost
 from strategies.optimize.kernel.descent import descend, wrongness
-from strategies.optimize.kernel.layout import INACCURATE, INFEASIBLE, SINGULAR, SOLVED, STALLED, VIOLATED, Memory
+from strategies.optimize.kernel.layout import (
+    INACCURATE,
+    INFEASIBLE,
+    SINGULAR,
+    SOLVED,
+    STALLED,
+    VIOLATED,
+    Memory,
+    Pieces,
+)
 from strategies.optimize.kernel.newton import price
 from strategies.optimize.kernel.pieces import one_sided
 from strategies.optimize.kernel.restart import measure_rows, refresh_exposure, resume
 from strategies.problem.covariance import Risk
+from strategies.problem.levy import levy_on
 
 Inverse: TypeAlias = tuple[float, float, float, float]
 _ROUNDS = 80
@@ -24,7 +34,7 @@ _BUDGET_TOLERANCE = 1e-13
 
 
 @compiled
-def totals(curve: Curve, memory: Memory) -> tuple[float, float, float]:
+def totals(pieces: Pieces, memory: Memory) -> tuple[float, float, float]:
     """Cost, variance and reward. A free variable within rounding of a kink is put on it."""
     cost = variance = reward = 0.0
     for i in range(len(memory.variables)):
@@ -34,7 +44,9 @@ def totals(curve: Curve, memory: Memory) -> tuple[float, float, float]:
             if abs(variable.trade - near) < 1e-14:
                 variable.trade = near
         if variable.trade and variable.asset:
-            cost += asset_cost(curve, i, variable.trade)[0]
+            cost += asset_cost(pieces[0], i, variable.trade)[0]
+        if i < len(pieces[1]):
+            reward -= levy_on(pieces[1], i, variable.trade)
         weight = variable.current + variable.trade
         variance += weight * memory.exposure[i]
         reward += weight * variable.reward + min(weight, 0.0) * variable.carry
@@ -79,11 +91,11 @@ def _broyden(inverse: Inverse, moved: tuple[float, float], changed: tuple[float,
 
 
 @compiled
-def _solve_at_size(risk: Risk, curve: Curve, matrix: np.ndarray, memory: Memory) -> int:
+def _solve_at_size(risk: Risk, pieces: Pieces, matrix: np.ndarray, memory: Memory) -> int:
     status = SINGULAR
     for attempt in range(3):
-        apart = resume(risk, curve, matrix, memory, attempt == 0)
-        status = descend(risk, curve, matrix, memory)
+        apart = resume(risk, pieces, matrix, memory, attempt == 0)
+        status = descend(risk, pieces, matrix, memory)
         if status != SINGULAR:
             return status if apart or status != SOLVED else INFEASIBLE
     return status
@@ -91,7 +103,7 @@ def _solve_at_size(risk: Risk, curve: Curve, matrix: np.ndarray, memory: Memory)
 
 @compiled
 def close_budget(
-    risk: Risk, curve: Curve, matrix: np.ndarray, memory: Memory, charge: float, scaled: bool, least: float
+    risk: Risk, pieces: Pieces, matrix: np.ndarray, memory: Memory, charge: float, scaled: bool, least: float
 ) -> tuple[int, float]:
     """The status, and the budget's multiplier. The κ in use never falls below `least`."""
     scalars, inverse = memory.scalars[0], (1.0, 0.0, 0.0, 1.0)
@@ -100,8 +112,8 @@ def close_budget(
     for _ in range(_ROUNDS):
         size, kappa = scalars.size, scalars.kappa
         scalars.unit = size if scaled else 1.0
-        status = _solve_at_size(risk, curve, matrix, memory)
-        cost, variance, reward = totals(curve, memory)
+        status = _solve_at_size(risk, pieces, matrix, memory)
+        cost, variance, reward = totals(pieces, memory)
         if status == INFEASIBLE and failures < 4 and abs(size + cost - 1.0) > _BUDGET_TOLERANCE:
             # Limits scale with s, so those that conflict at this guess may not at the true size.
             scalars.size, failures, last = max(1.0 - cost, 0.5 * size), failures + 1, (np.inf, np.inf)

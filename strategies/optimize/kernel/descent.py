@@ -6,7 +6,6 @@ A row that the start violates is not held but penalized, until a step brings it 
 import numpy as np
 
 from backtester.compiled import compiled
-from backtester.costs.settlement import Curve
 from strategies.optimize.kernel.algebra import add_product
 from strategies.optimize.kernel.layout import (
     HELD,
@@ -18,6 +17,7 @@ from strategies.optimize.kernel.layout import (
     UNBOUNDED,
     VIOLATED,
     Memory,
+    Pieces,
 )
 from strategies.optimize.kernel.newton import newton_step, price
 from strategies.optimize.kernel.pieces import coefficient, enter_piece, one_sided, pin
@@ -31,12 +31,14 @@ _PIVOT = 1e-11
 
 
 @compiled
-def descend(risk: Risk, curve: Curve, matrix: np.ndarray, memory: Memory) -> int:
+def descend(risk: Risk, pieces: Pieces, matrix: np.ndarray, memory: Memory) -> int:
     scalars, batch, smooth = memory.scalars[0], 1, False
-    for _ in range(300 + (20 + 2 * len(curve[1])) * len(memory.variables) + 20 * len(memory.rows)):
+    for _ in range(
+        300 + (20 + 2 * len(pieces[0][1]) + 2 * pieces[1].shape[1]) * len(memory.variables) + 20 * len(memory.rows)
+    ):
         if price(matrix, memory) <= scalars.tolerance:
             batch, smooth = 2 * batch if smooth else max(batch // 2, 1), True
-            if _release(curve, memory, batch):
+            if _release(pieces, memory, batch):
                 continue
             if not _any_violated(memory):
                 return SOLVED
@@ -44,11 +46,11 @@ def descend(risk: Risk, curve: Curve, matrix: np.ndarray, memory: Memory) -> int
                 return INFEASIBLE
         elif not newton_step(risk, matrix, memory, False):
             return SINGULAR
-        elif _withdraw(curve, memory):
+        elif _withdraw(pieces, memory):
             smooth = False
         else:
             length, blocker = _room(matrix, memory)
-            if not _move(risk, curve, memory, length, blocker):
+            if not _move(risk, pieces, memory, length, blocker):
                 return UNBOUNDED
             smooth = smooth and blocker == _NOTHING
     return STALLED
@@ -75,7 +77,7 @@ def wrongness(memory: Memory) -> tuple[float, float, int]:
 
 
 @compiled
-def _release(curve: Curve, memory: Memory, batch: int) -> bool:
+def _release(pieces: Pieces, memory: Memory, batch: int) -> bool:
     """Let go of one row, or of up to `batch` variables. False at the optimum."""
     variables, tolerance = memory.variables, memory.scalars[0].tolerance
     steepest, wrong, r = wrongness(memory)
@@ -92,13 +94,13 @@ def _release(curve: Curve, memory: Memory, batch: int) -> bool:
         if best == _NOTHING:
             break
         direction = 1 if variables[best].residual < 0.0 else -1
-        enter_piece(curve, variables[best], best, float(direction))
+        enter_piece(pieces, variables[best], best, float(direction))
         variables[best].free, variables[best].fresh = 1, direction
     return steepest > tolerance
 
 
 @compiled
-def _withdraw(curve: Curve, memory: Memory) -> bool:
+def _withdraw(pieces: Pieces, memory: Memory) -> bool:
     """Pin again those just released that the step would move the wrong way, as long as one goes right."""
     right = wrong = False
     for k in range(memory.scalars[0].free):
@@ -107,7 +109,7 @@ def _withdraw(curve: Curve, memory: Memory) -> bool:
     for k in range(memory.scalars[0].free if right and wrong else 0):
         i = memory.free[k]
         if memory.variables[i].fresh * memory.step[k] < 0.0:
-            pin(curve, memory.variables[i], i)
+            pin(pieces, memory.variables[i], i)
     return right and wrong
 
 
@@ -147,7 +149,7 @@ def _row_approach(matrix: np.ndarray, memory: Memory, r: int) -> tuple[float, fl
 
 
 @compiled
-def _move(risk: Risk, curve: Curve, memory: Memory, length: float, blocker: int) -> bool:
+def _move(risk: Risk, pieces: Pieces, memory: Memory, length: float, blocker: int) -> bool:
     free, step = memory.scalars[0].free, memory.step
     add_product(risk, memory.exposure, memory.free[:free], step, length)
     for k in range(free):
@@ -156,7 +158,7 @@ def _move(risk: Risk, curve: Curve, memory: Memory, length: float, blocker: int)
         variable.fresh = 0
         if k == blocker:
             variable.trade = variable.right if step[k] > 0.0 else variable.left
-            pin(curve, variable, memory.free[k])
+            pin(pieces, variable, memory.free[k])
         if abs(variable.trade) > _LARGEST_WEIGHT:
             return False
     for r in range(len(memory.rows)):

@@ -3,10 +3,9 @@
 import numpy as np
 
 from backtester.compiled import allocating, compiled
-from backtester.costs.settlement import Curve
 from strategies.optimize.kernel.algebra import entry
 from strategies.optimize.kernel.budget import check_optimality, close_budget, totals
-from strategies.optimize.kernel.layout import COLD, GIVEN, SLACK, SOLVED, WARM, Memory
+from strategies.optimize.kernel.layout import COLD, GIVEN, SLACK, SOLVED, WARM, Memory, Pieces
 from strategies.optimize.kernel.pieces import enter_piece, pin
 from strategies.optimize.kernel.restart import refresh_exposure
 from strategies.problem.covariance import Risk
@@ -31,7 +30,7 @@ def _load_objective(
 
 @compiled
 def _load_start(
-    curve: Curve, memory: Memory, current: np.ndarray, cash: float, carry: np.ndarray, box: np.ndarray, given: bool
+    pieces: Pieces, memory: Memory, current: np.ndarray, cash: float, carry: np.ndarray, box: np.ndarray, given: bool
 ) -> None:
     scalars, capped, levered = memory.scalars[0], False, False
     for r in range(len(memory.rows)):
@@ -42,8 +41,8 @@ def _load_start(
     scalars.costly = 0
     for i in range(len(memory.variables)):
         variable, costly = memory.variables[i], False
-        for term in range(len(curve[1]) if variable.asset else 0):
-            costly = costly or curve[0][term, 0, i] > 0.0 or curve[0][term, 1, i] > 0.0
+        for term in range(len(pieces[0][1]) if variable.asset else 0):
+            costly = costly or pieces[0][0][term, 0, i] > 0.0 or pieces[0][0][term, 1, i] > 0.0
         scalars.costly |= costly
         variable.current = current[i] if variable.asset else cash
         variable.floor, variable.ceiling = box[0, i], box[1, i]
@@ -52,16 +51,16 @@ def _load_start(
         variable.kinked = costly or (capped and variable.asset > 0.0)
         variable.signed = carry[i] > 0.0 or (levered and variable.asset > 0.0)
         if given and variable.free:
-            enter_piece(curve, variable, i, 1.0)
+            enter_piece(pieces, variable, i, 1.0)
         else:
             variable.trade = variable.trade if given else 0.0
-            pin(curve, variable, i)
+            pin(pieces, variable, i)
 
 
 @allocating
 def solve(
     risk: Risk,
-    curve: Curve,
+    pieces: Pieces,
     carry: np.ndarray,
     box: np.ndarray,
     matrix: np.ndarray,
@@ -83,17 +82,17 @@ def solve(
     scalars, charge = memory.scalars[0], blend[2]
     _load_objective(risk, memory, mu, tilt, carry, blend)
     if start != WARM:
-        _load_start(curve, memory, current, cash, carry, box, start == GIVEN)
+        _load_start(pieces, memory, current, cash, carry, box, start == GIVEN)
         refresh_exposure(risk, memory)
     if start == COLD:
         scalars.size = 1.0
     if start != GIVEN:
-        _, variance, reward = totals(curve, memory)
+        _, variance, reward = totals(pieces, memory)
         scalars.kappa = charge if scaled else max(charge + reward - scalars.theta * variance, 0.1 * charge)
-    status, multiplier = close_budget(risk, curve, matrix, memory, charge, scaled, least)
+    status, multiplier = close_budget(risk, pieces, matrix, memory, charge, scaled, least)
     if status == SOLVED:
         status = check_optimality(risk, matrix, memory)
-    cost, variance, _ = totals(curve, memory)
+    cost, variance, _ = totals(pieces, memory)
     trades = np.empty(len(mu))
     for i in range(len(mu)):
         trades[i] = memory.variables[i].trade

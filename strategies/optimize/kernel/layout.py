@@ -2,7 +2,7 @@
 
 With w = current + trade (cash last), at a fixed size s and a fixed price of cost κ, the kernel solves
 
-    min  θ/2·w'Σw − unit·(q'w − carry(w)) + κ·C(trade)
+    min  θ/2·w'Σw − unit·(q'w − carry(w) − levy(trade)) + κ·C(trade)
     s.t. 1'w = s,   bounds and rows on w / s,   bounds and rows on the trades,
 
 which is convex and piecewise smooth in each variable (Potaptchik, Tunçel and Wolkowicz, section 5). q is the
@@ -10,10 +10,14 @@ reward γμ + tilt. `unit` is s under the scaled objective and 1 under the nomin
 s and κ until s + C = 1 holds and κ is the budget's multiplier.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from backtester.costs.settlement import Curve
+
+Pieces: TypeAlias = tuple[Curve, np.ndarray]
+"""What has kinks: the costs, and the levy."""
 SOLVED, INFEASIBLE, UNBOUNDED, SINGULAR, STALLED, INACCURATE = range(6)
 COLD, WARM, GIVEN = range(3)
 SLACK, HELD, VIOLATED = range(3)
@@ -28,10 +32,11 @@ def _record(floats: str, integers: str) -> np.dtype:
 # low, high: the trade's bounds at today's s.  left, right: the ends of a free variable's smooth piece, on
 # which marginal cost = slope + quadratic·trade + side·power·√|trade|.  side, sign: of the trade and of the
 # weight there.  up, down: a pinned variable's marginal costs.  residual: the derivative along the way it
-# is free to go or wants to.  kinked, signed: whether no trade, and no position, are kinks.
+# is free to go or wants to.  kinked, signed: whether no trade, and no position, are kinks.  levy, bend: the
+# marginal levy on the piece is levy + bend·trade.  levy_up, levy_down: a pinned variable's marginal levies.
 VARIABLE = _record(
     "current reward carry floor ceiling trade_floor trade_ceiling low high trade left right slope quadratic power "
-    "side sign up down residual asset",
+    "side sign up down residual asset levy bend levy_up levy_down",
     "free fresh kinked signed",
 )
 # activity = coefficients·w + turnover·Σ|trade| + gross·Σ|w|, kept between lower and upper (times s if it

@@ -1,5 +1,7 @@
 """The Newton step on the bordered system of the free variables and the held rows."""
 
+from typing import Any
+
 import numba
 import numpy as np
 
@@ -69,6 +71,11 @@ def newton_step(risk: Risk, matrix: np.ndarray, memory: Memory, restore: bool) -
 
 
 @compiled
+def _diagonal(variable: Any, scalars: Any) -> float:
+    return curvature(variable, scalars.kappa) + _RIDGE * scalars.scale + scalars.unit * variable.bend
+
+
+@compiled
 def _solve_small(risk: Risk, matrix: np.ndarray, memory: Memory) -> bool:
     scalars, system, step = memory.scalars[0], memory.scratch, memory.step
     free, size = scalars.free, scalars.free + scalars.held
@@ -78,7 +85,7 @@ def _solve_small(risk: Risk, matrix: np.ndarray, memory: Memory) -> bool:
         for b in range(a + 1):
             value = entry(risk, i, memory.free[b]) if i < scalars.assets else 0.0
             system[a * width + b] = system[b * width + a] = weight * scalars.theta * value
-        system[a * width + a] += weight * (curvature(memory.variables[i], scalars.kappa) + _RIDGE * scalars.scale)
+        system[a * width + a] += weight * _diagonal(memory.variables[i], scalars)
         system[a * width + size] = weight * step[a]
     for a in range(free, size):
         r = memory.held[a - free]
@@ -101,7 +108,7 @@ def _solve_large(risk: Risk, matrix: np.ndarray, memory: Memory) -> bool:
     free, step = memory.free[: scalars.free], memory.step[: scalars.free + scalars.held]
     diagonal, border = np.empty(scalars.free), np.empty((scalars.held, scalars.free))
     for b in range(scalars.free):
-        diagonal[b] = curvature(memory.variables[free[b]], scalars.kappa) + _RIDGE * scalars.scale
+        diagonal[b] = _diagonal(memory.variables[free[b]], scalars)
     for a in range(scalars.held):
         r = memory.held[a]
         for b in range(scalars.free):

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from backtester.compiled import compiled
-from backtester.costs.settlement import Curve
+from strategies.optimize.kernel.layout import Pieces
+from strategies.problem.levy import BEND, RIGHT, SLOPE, piece_at
 
 
 @compiled
@@ -14,14 +15,14 @@ def sign_towards(value: float, direction: float) -> float:
 
 
 @compiled
-def enter_piece(curve: Curve, variable: Any, index: int, direction: float) -> None:
+def enter_piece(pieces: Pieces, variable: Any, index: int, direction: float) -> None:
     """Describe the piece that lies in `direction` from the variable's position."""
-    rates, exponents, thresholds = curve
+    (rates, exponents, thresholds), levy = pieces
     side = sign_towards(variable.trade, direction)
     size, inner, outer = abs(variable.trade), 0.0 if variable.kinked else -np.inf, np.inf
     slope = quadratic = power = 0.0
     for term in range(len(exponents) if variable.asset else 0):
-        rate, threshold = rates[term, 0 if side > 0.0 else 1, index], thresholds[term]
+        rate, threshold = rates[term, 0 if side > 0.0 else 1, index], thresholds[term, index]
         if exponents[term] == 2.0:
             quadratic += 2.0 * rate
         elif exponents[term] == 1.5:
@@ -35,6 +36,11 @@ def enter_piece(curve: Curve, variable: Any, index: int, direction: float) -> No
     sign = sign_towards(variable.current + variable.trade, direction)
     if variable.signed:
         left, right = (max(left, -variable.current), right) if sign > 0.0 else (left, min(right, -variable.current))
+    variable.levy = variable.bend = 0.0
+    if index < len(levy):
+        k = piece_at(levy, index, variable.trade, direction)
+        left, right = max(left, levy[index, k - 1, RIGHT]) if k else left, min(right, levy[index, k, RIGHT])
+        variable.levy, variable.bend = levy[index, k, SLOPE], levy[index, k, BEND]
     variable.left, variable.right = max(left, variable.low), min(right, variable.high)
     variable.slope, variable.quadratic, variable.power = slope, quadratic, power
     variable.side, variable.sign = side, sign
@@ -47,11 +53,11 @@ def marginal_cost(variable: Any) -> float:
 
 
 @compiled
-def pin(curve: Curve, variable: Any, index: int) -> None:
-    enter_piece(curve, variable, index, 1.0)
-    variable.up = marginal_cost(variable)
-    enter_piece(curve, variable, index, -1.0)
-    variable.down = marginal_cost(variable)
+def pin(pieces: Pieces, variable: Any, index: int) -> None:
+    enter_piece(pieces, variable, index, 1.0)
+    variable.up, variable.levy_up = marginal_cost(variable), variable.levy + variable.bend * variable.trade
+    enter_piece(pieces, variable, index, -1.0)
+    variable.down, variable.levy_down = marginal_cost(variable), variable.levy + variable.bend * variable.trade
     variable.free = variable.fresh = 0
 
 
@@ -64,6 +70,7 @@ def _kinked_part(variable: Any, scalars: Any, marginal: float, side: float, sign
 @compiled
 def derivative(variable: Any, scalars: Any, gradient: float) -> float:
     """The Lagrangian's derivative by a free variable."""
+    gradient += scalars.unit * (variable.levy + variable.bend * variable.trade)
     return gradient + _kinked_part(variable, scalars, marginal_cost(variable), variable.side, variable.sign)
 
 
@@ -72,6 +79,7 @@ def one_sided(variable: Any, scalars: Any, gradient: float, direction: float) ->
     """The Lagrangian's derivative by a pinned variable, on one side of it."""
     side = sign_towards(variable.trade, direction)
     sign = sign_towards(variable.current + variable.trade, direction)
+    gradient += scalars.unit * (variable.levy_up if direction > 0.0 else variable.levy_down)
     return gradient + _kinked_part(variable, scalars, variable.up if direction > 0.0 else variable.down, side, sign)
 
 

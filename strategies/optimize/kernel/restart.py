@@ -3,9 +3,8 @@
 import numpy as np
 
 from backtester.compiled import compiled
-from backtester.costs.settlement import Curve
 from strategies.optimize.kernel.algebra import add_product, dot
-from strategies.optimize.kernel.layout import HELD, SLACK, VIOLATED, Memory
+from strategies.optimize.kernel.layout import HELD, SLACK, VIOLATED, Memory, Pieces
 from strategies.optimize.kernel.newton import newton_step, price
 from strategies.optimize.kernel.pieces import enter_piece, pin
 from strategies.problem.covariance import Risk
@@ -45,7 +44,7 @@ def measure_rows(matrix: np.ndarray, memory: Memory) -> float:
 
 
 @compiled
-def _follow_bounds(risk: Risk, curve: Curve, memory: Memory) -> bool:
+def _follow_bounds(risk: Risk, pieces: Pieces, memory: Memory) -> bool:
     """Set the bounds for today's s, and move what they push or hold. False if two bounds cross."""
     size, count, apart = memory.scalars[0].size, 0, True
     for i in range(len(memory.variables)):
@@ -66,15 +65,15 @@ def _follow_bounds(risk: Risk, curve: Curve, memory: Memory) -> bool:
             memory.free[count], memory.step[count] = i, variable.trade - before
             count += 1
         if variable.free and variable.trade == before:
-            enter_piece(curve, variable, i, direction)
+            enter_piece(pieces, variable, i, direction)
         elif variable.trade != before:
-            pin(curve, variable, i)
+            pin(pieces, variable, i)
     add_product(risk, memory.exposure, memory.free[:count], memory.step, 1.0)
     return apart
 
 
 @compiled
-def _step_and_clip(risk: Risk, curve: Curve, memory: Memory) -> None:
+def _step_and_clip(risk: Risk, pieces: Pieces, memory: Memory) -> None:
     scalars, clipped = memory.scalars[0], False
     for k in range(scalars.free):
         variable = memory.variables[memory.free[k]]
@@ -82,7 +81,7 @@ def _step_and_clip(risk: Risk, curve: Curve, memory: Memory) -> None:
         variable.trade = min(max(wanted, variable.left), variable.right)
         memory.step[k] = variable.trade - before
         if variable.trade != wanted:
-            pin(curve, variable, memory.free[k])
+            pin(pieces, variable, memory.free[k])
             clipped = True
     add_product(risk, memory.exposure, memory.free[: scalars.free], memory.step, 1.0)
     for k in range(0 if clipped else scalars.held):
@@ -100,17 +99,17 @@ def _is_moderate(memory: Memory) -> bool:
 
 
 @compiled
-def resume(risk: Risk, curve: Curve, matrix: np.ndarray, memory: Memory, keep: bool) -> bool:
+def resume(risk: Risk, pieces: Pieces, matrix: np.ndarray, memory: Memory, keep: bool) -> bool:
     """Bring the held rows back to their limits if `keep` and a few steps can; else hold none."""
     scalars = memory.scalars[0]
-    apart = _follow_bounds(risk, curve, memory)
+    apart = _follow_bounds(risk, pieces, memory)
     for attempt in range(_REPAIRS + 1):
         if measure_rows(matrix, memory) <= _ROUNDING or not keep:
             break
         price(matrix, memory)
         keep = attempt < _REPAIRS and newton_step(risk, matrix, memory, True) and _is_moderate(memory)
         if keep:
-            _step_and_clip(risk, curve, memory)
+            _step_and_clip(risk, pieces, memory)
     scalars.penalty, rounding = 100.0 * (scalars.scale + abs(scalars.kappa)), _ROUNDING * scalars.leeway
     for r in range(len(memory.rows)):
         row = memory.rows[r]

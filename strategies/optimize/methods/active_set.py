@@ -10,6 +10,7 @@ from strategies.optimize.methods.base import BY_SEARCH, CONVEX_COSTS, KINKED_ROW
 from strategies.optimize.methods.blends import Blend, BlendSolver, pursue
 from strategies.problem.covariance import riskless
 from strategies.problem.errors import SolverError
+from strategies.problem.levy import NO_LEVY, TAXES
 from strategies.problem.limits import ELASTIC
 from strategies.problem.mandate import ROW
 from strategies.problem.problem import Answer, Problem
@@ -32,7 +33,7 @@ class NoFeasiblePoint(SolverError):
 class ActiveSet(BlendMethod, name="active-set"):
     """Starts from no trade and frees assets as they prove worth trading. Exact, and the fastest."""
 
-    handles = BY_SEARCH | CONVEX_COSTS | KINKED_ROWS | SPARSE | {ELASTIC}
+    handles = BY_SEARCH | CONVEX_COSTS | KINKED_ROWS | SPARSE | {ELASTIC, TAXES}
 
     def start(self) -> Solve:
         opened = Kernel().open
@@ -77,7 +78,7 @@ class Kernel:
         problem = self.problem
         return entry.solve(
             problem.risk.arrays,
-            problem.costs.arrays,
+            (problem.costs.arrays, problem.levy),
             problem.costs.carry,
             problem.mandate.box,
             problem.mandate.matrix,
@@ -96,7 +97,7 @@ class Kernel:
 def has_feasible_point(problem: Problem) -> bool:
     """For bounds and rows alone. Raises SolverError if the kernel cannot tell."""
     try:
-        Kernel().open(replace(problem, risk=riskless(len(problem.mu))))(Blend(0.0, 0.0, 1.0))
+        Kernel().open(replace(problem, risk=riskless(len(problem.mu)), levy=NO_LEVY))(Blend(0.0, 0.0, 1.0))
     except NoFeasiblePoint:
         return False
     return True

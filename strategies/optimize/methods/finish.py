@@ -6,6 +6,7 @@ from backtester.costs.settlement import TOLERANCE as BUDGET_TOLERANCE
 from backtester.costs.settlement import settle_target
 from strategies.problem import scoring
 from strategies.problem.errors import SolverError
+from strategies.problem.levy import RIGHT
 from strategies.problem.problem import Answer, Problem
 from strategies.problem.scoring import TOLERANCE
 
@@ -45,8 +46,10 @@ def _close_budget(problem: Problem, positions: np.ndarray, snap: float) -> tuple
     """Put what is near a kink or a bound on it; the other trades take up what that leaves of the budget."""
     start, box = np.append(problem.current, problem.cash), problem.mandate.box
     trades, size = positions - start, float(positions.sum())
-    tiers = np.unique(problem.costs.thresholds)
-    kinks = np.vstack([-start, box[2:], np.outer([0.0, *tiers, *-tiers], np.ones(len(start)))])
+    tiers = np.pad(problem.costs.thresholds, ((0, 0), (0, 1)))
+    kinks = np.vstack([-start, box[2:], np.zeros(len(start)), tiers, -tiers])
+    if len(problem.levy):
+        kinks = np.vstack([kinks, np.pad(problem.levy[:, :, RIGHT].T, ((0, 0), (0, 1)))])
     for _ in range(60):
         with np.errstate(invalid="ignore"):
             low, high = np.maximum(box[0] * size - start, box[2]), np.minimum(box[1] * size - start, box[3])

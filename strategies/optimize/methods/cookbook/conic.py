@@ -10,6 +10,7 @@ from strategies.optimize.methods.conflicts import conflict
 from strategies.optimize.methods.finish import at_true_cost, finish
 from strategies.problem import scoring
 from strategies.problem.errors import SolverError
+from strategies.problem.levy import TAXES
 from strategies.problem.limits import ELASTIC
 from strategies.problem.problem import Answer, Problem
 
@@ -19,7 +20,7 @@ _SIZE_ROUNDS = 30
 
 @dataclass(frozen=True)
 class Conic(Method, name="conic"):
-    handles = BY_SEARCH | CONVEX_COSTS | KINKED_ROWS | SPARSE | {"CVaR", "EVaR", ELASTIC}
+    handles = BY_SEARCH | CONVEX_COSTS | KINKED_ROWS | SPARSE | {"CVaR", "EVaR", ELASTIC, TAXES}
 
     def start(self) -> Solve:
         return solve_conic

@@ -39,14 +39,15 @@ class ConicModel(Variables):
     def choices(self) -> Choices:
         return Choices(self)
 
-    def _term(self, rates: np.ndarray, exponent: float, threshold: float) -> Any:
+    def _term(self, rates: np.ndarray, exponent: float, thresholds: np.ndarray) -> Any:
         """One cost term times `before`: the perspective of a power."""
         used = np.flatnonzero(rates.ravel())
         sizes, rate = cp.hstack([self.bought, self.sold])[used], rates.ravel()[used]
         if not len(used):
             return 0.0
         if exponent == 1:
-            return rate @ (cp.pos(sizes - threshold * self.before) if threshold else sizes)
+            free = np.tile(thresholds, 2)[used]
+            return rate @ (cp.pos(sizes - free * self.before) if free.any() else sizes)
         if exponent == 2:
             return cp.quad_over_lin(cp.multiply(np.sqrt(rate), sizes), self.before)
         if exponent == 1.5:

@@ -8,10 +8,26 @@ import numpy as np
 from strategies.optimize.methods.cookbook.variables import Variables
 from strategies.problem import goals, measures
 from strategies.problem.covariance import FactorCovariance
+from strategies.problem.errors import SolverError
+from strategies.problem.levy import BEND, CONSTANT, RIGHT, SLOPE
 
 
 def objective(model: Variables) -> tuple[Any, list[Any]]:
     """The loss, and the constraints that define it."""
+    loss, defining = _goal(model)
+    levy = model.problem.levy
+    if not len(levy):
+        return loss, defining
+    if levy[:, :, BEND].any():
+        raise SolverError("it cannot take a levy that bends")
+    # A convex levy is the largest of its lines.
+    assets, pieces = np.nonzero(np.pad(levy[:, :-1, RIGHT] < np.inf, ((0, 0), (1, 0)), constant_values=True))
+    lines, charged = levy[assets, pieces], cp.Variable(len(levy))
+    above = charged[assets] >= cp.multiply(lines[:, SLOPE], model.trades[assets]) + lines[:, CONSTANT] * model.before
+    return loss + cp.sum(charged), [*defining, above]
+
+
+def _goal(model: Variables) -> tuple[Any, list[Any]]:
     goal, horizon = model.problem.goal, model.problem.horizon
     if isinstance(goal, goals.VolatilityCeiling):
         return model.spent - horizon * model.expected_return, []

@@ -10,6 +10,7 @@ import numpy as np
 
 from strategies.optimize.methods.heuristic.options import OPEN, Options
 from strategies.optimize.methods.heuristic.trials import Trial
+from strategies.problem.levy import levies_on
 
 _INSIDE = 1e-7
 _STIFF = 30.0  # binding rows enter the Hessian as penalties, so that it has an inverse whatever is free
@@ -82,17 +83,24 @@ class Guide:
         step = np.clip(-gradient / curvature, low, high)
         buy, sell = prices.cost * options.problem.costs.rate(1.0)[:, asset] + prices.turnover
         slope = gradient + np.where(trade + step > 0, buy, -sell) + prices.gross * np.sign(weight + step)
+        if len(levy := options.problem.levy):  # the slope of its first piece on that side
+            aside = np.where(trade + step > 0, _INSIDE, -_INSIDE)
+            each = np.broadcast_to(asset, aside.shape).ravel().astype(np.int64)
+            slope = slope + levies_on(levy, each, aside.ravel()).reshape(aside.shape) / aside
         step = np.clip(-slope / curvature, low, high)
         kinked = self._kinked(asset, trade + step) - self._kinked(asset, trade)
         return step, (gradient + curvature * step / 2) * step + kinked
 
     def _kinked(self, asset: np.ndarray, trade: np.ndarray) -> np.ndarray:
-        """The part of the Lagrangian that is not smooth: costs, turnover and gross exposure."""
+        """The part of the Lagrangian that is not smooth: costs, tax, turnover and gross exposure."""
         problem, prices = self._options.problem, self._trial.prices
         total = prices.turnover * np.abs(trade) + prices.gross * np.abs(problem.current[asset] + trade)
         for rates, exponent, threshold in zip(*problem.costs.arrays, strict=True):
-            size = np.maximum(np.abs(trade) - threshold, 0.0)
+            size = np.maximum(np.abs(trade) - threshold[asset] * (exponent > 0), 0.0)
             total += (
                 prices.cost * np.where(trade > 0, rates[0, asset], rates[1, asset]) * (size > 1e-12) * size**exponent
             )
+        if len(problem.levy):
+            each = np.broadcast_to(asset, trade.shape).ravel()
+            total += levies_on(problem.levy, each.astype(np.int64), trade.ravel()).reshape(trade.shape)
         return total

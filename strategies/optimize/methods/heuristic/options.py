@@ -9,11 +9,12 @@ from itertools import product
 
 import numpy as np
 
+from backtester.costs.curve import MINIMUM
 from strategies.problem import limits
 from strategies.problem.problem import Problem
 
 OPEN = -1
-DISCRETE = frozenset({limits.INTEGER_RULES, "fixed fees"})
+DISCRETE = frozenset({limits.INTEGER_RULES, "fixed fees", MINIMUM})
 _SOME_TRADE = 1e-8  # keeps a trade that pays a fee off zero, where the cost jumps
 _SIDES = (0.0, 1.0, -1.0)
 _FURTHEST = 1e6
@@ -86,7 +87,7 @@ class Options:
                 costs,
                 rates=np.concatenate([rates, [self._spread_fees * is_open]]),
                 exponents=np.append(costs.exponents, 1.0),
-                thresholds=np.append(costs.thresholds, 0.0),
+                thresholds=np.vstack([costs.thresholds, np.zeros(len(pattern))]),
             )
         return replace(self.problem, costs=costs, mandate=self._plain.plus(*chosen))
 

@@ -54,7 +54,7 @@ def purify(point: Barrier, memory: Memory) -> None:
     """Put each variable that is inside a spline on its breakpoint, and each that is at a bound on that."""
     count, costs, variables = len(point.start), point.problem.costs, memory.variables
     size, trades = min(point.size, 1.0), point.positions - point.start
-    tiers = np.where((costs.exponents == 1)[:, None, None] & (costs.rates > 0), costs.thresholds[:, None, None], np.inf)
+    tiers = np.where((costs.exponents == 1)[:, None, None] & (costs.rates > 0), costs.thresholds[:, None], np.inf)
     kinks = np.vstack([tiers[:, 0], -tiers[:, 1], np.full(count - 1, np.inf)])
     nearest = np.append(kinks[np.abs(kinks - trades[:-1]).argmin(axis=0), np.arange(count - 1)], np.inf)
     pinned = np.abs(nearest - trades) <= point.width

@@ -29,7 +29,7 @@ def smoothed(curve: Curve, asset: int, trade: float, width: float, cubic: bool) 
     for term in range(len(exponents)):
         for side in range(2):
             sign = 1.0 - 2.0 * side
-            size = sign * trade - thresholds[term]
+            size = sign * trade - thresholds[term, asset]
             if size > -width:
                 rate = rates[term, side, asset]
                 if exponents[term] == 1.0:
