@@ -35,6 +35,11 @@ def day(date: Any) -> str:
     return UNDEFINED if pd.isna(date) else f"{date:%Y-%m-%d}"
 
 
+def shares(count: float) -> str:
+    """With decimals only if it has any."""
+    return f"{count + 0.0:,.4f}".rstrip("0").rstrip(".")
+
+
 def amount(value: float) -> str:
     """A fund's size in a few characters: 250k, 1M, 2.5bn."""
     size, suffix = next(((s, name) for s, name in ((1e9, "bn"), (1e6, "M"), (1e3, "k")) if value >= s), (1, ""))

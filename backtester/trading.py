@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from backtester import formats
 from backtester.costs.base import CostModel, cost_model
 from backtester.engine.books.ledger import Execution, Ledger
 from backtester.engine.context import Context
@@ -21,8 +22,26 @@ from backtester.parameters import PerAsset, align, check_number, check_per_asset
 from backtester.tax import statement
 from backtester.tax.given import GivenLots
 from backtester.tax.rules import TaxRules
-from datafeeds import MarketData
+from datafeeds import MarketData, display
 from datafeeds.errors import listing
+
+ORDER_COLUMNS: display.Columns = {
+    "trade_shares": ("Shares", lambda count: ("+" if count >= 0 else "") + formats.shares(count)),
+    "price": ("Price", formats.decimal),
+    "trade_value": ("Value", formats.whole),
+    "cost": ("Cost", formats.decimal),
+    "weight_before": ("Before", formats.percent),
+    "weight_after": ("After", formats.percent),
+}
+LOT_COLUMNS: display.Columns = {
+    "acquired": ("Acquired", formats.day),
+    "shares": ("Shares", formats.shares),
+    "proceeds": ("Proceeds", formats.whole),
+    "basis": ("Basis", formats.whole),
+    "gain": ("Gain", formats.whole),
+    "term": ("Term", str),
+    "tax": ("Tax", formats.decimal),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +71,22 @@ class TradeList:
     warnings: tuple[str, ...]
     lots: pd.DataFrame | None = None
     tax: float | None = None
+
+    def facts(self) -> dict[str, str]:
+        """Its figures in words, by label."""
+        risk = f"{formats.percent(self.volatility_before)} before, {formats.percent(self.volatility_after)} after"
+        amounts = {"Expected cost": self.cost, "Cash left": self.cash_after, "Tax on the sales": self.tax}
+        facts = {"Prices of": formats.day(self.date), "Wealth": formats.decimal(self.wealth), "Volatility": risk}
+        return facts | {name: formats.decimal(amount) for name, amount in amounts.items() if amount is not None}
+
+    def _repr_html_(self) -> str:
+        parts = [display.table_html(self.orders, ORDER_COLUMNS), display.facts_html(self.facts())]
+        if self.lots is not None and len(self.lots):
+            parts += [
+                display.text_html(["Lots to sell"]),
+                display.table_html(self.lots.set_index("asset"), LOT_COLUMNS),
+            ]
+        return display.summary_html(f"Orders for {formats.day(self.date)}", *parts, warnings=self.warnings)
 
 
 def quoted_prices(data: MarketData, bar: int) -> np.ndarray:

@@ -8,12 +8,12 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 
 
 def main() -> None:
-    from benchmarks import integers, peers, scale, solvers, speed, tracking
+    from benchmarks import integers, peers, scale, solvers, speed, taxes, tracking
 
     suite = [peers.optimizers, peers.mandate, peers.equal_weight, peers.sweeps]
     suite += [solvers.cost_shapes, solvers.solve_alone, solvers.methods, solvers.interior_point]
     suite += [speed.known_worlds, speed.multi_period, speed.real_prices, speed.auto_time, tracking.against_rules]
-    suite += [integers.forty_of_100, integers.hundred_of_431]
+    suite += [integers.forty_of_100, integers.hundred_of_431, taxes.tax_lots]
     suite += [scale.length, scale.width, scale.loading, scale.start_up]
     by_name = {benchmark.__name__: benchmark for benchmark in suite}
     if not set(sys.argv[1:]) <= set(by_name):

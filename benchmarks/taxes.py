@@ -1,13 +1,14 @@
 """One tax-aware rebalance of 431 stocks with 50 lots each, against the same two solves in cvxpy."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 import backtester as b
-from benchmarks.measure import panel
+from benchmarks.measure import Figure, faster, panel
 from strategies import Track
 from strategies.estimators import LedoitWolf
 
@@ -98,24 +99,16 @@ class Model:
         return trades.value
 
 
-def main() -> None:
-    whole = (1 + pd.read_parquet(panel("us431_returns.parquet"))).cumprod()
-    print("date        ours, ms  cvxpy, ms  ratio  objective: ours, cvxpy's, our gap (bp)")
+def tax_lots() -> Iterator[Figure]:
+    import cvxpy  # noqa: F401  (its import is not timed)
+
     for end in ("2011-09-30", "2013-12-31", "2016-02-11"):
-        prices = whole[:end]
+        prices = panel(431).prices[:end]
         lots, sigma = account(prices), LedoitWolf().estimate(prices.pct_change().tail(252), 252)
-        seconds, trades, gap = ours(prices, lots, sigma)
-        model = Model.of(prices, lots, sigma)
+        (seconds, trades, gap), model = ours(prices, lots, sigma), Model.of(prices, lots, sigma)
         began = time.perf_counter()
         theirs = model.solve(model.solve(None) > 0)
         slow = time.perf_counter() - began
-        losses = "  ".join(
-            f"{1e4 * figure:8.2f}" for figure in (model.loss(trades.to_numpy()), model.loss(theirs), gap)
-        )
-        print(f"{end}  {1e3 * seconds:8.1f}  {1e3 * slow:9.0f}  {slow / seconds:5.0f}  {losses}")
-
-
-if __name__ == "__main__":
-    import cvxpy  # noqa: F401  (its import is not timed)
-
-    main()
+        ahead = 1e4 * (model.loss(theirs) - model.loss(trades.to_numpy()))
+        what = f"Tax-aware rebalance on {end}: gap {1e4 * gap:.1f} bp, objective {ahead:.1f} bp better"
+        yield faster(what, seconds, slow, 20, "cvxpy")

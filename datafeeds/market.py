@@ -10,6 +10,7 @@ import pandas as pd
 
 from datafeeds.actions import Actions, find_actions
 from datafeeds.dates import as_of, infer_bars_per_year
+from datafeeds.display import facts_html, summary_html
 from datafeeds.errors import DataError, listing, suggest
 from datafeeds.frames import reject, tidy
 from datafeeds.quality import find_problems
@@ -134,6 +135,21 @@ class MarketData:
     def __repr__(self) -> str:
         span = f"{self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}"
         return f"MarketData({len(self.assets)} assets, {len(self.dates)} bars, {span})"
+
+    def _repr_html_(self) -> str:
+        beside = [
+            name for name in ("volume", "close", "dividends", "splits", "membership") if getattr(self, name) is not None
+        ]
+        facts = {
+            "Assets": f"{len(self.assets):,}: {listing(self.assets, 8)}",
+            "Bars": f"{len(self.dates):,}, {self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}",
+            "Bars a year": f"{self.bars_per_year:.4g}",
+            "Cells without a quote": f"{self.prices.isna().to_numpy().mean():.1%}",
+            "Beside the prices": ", ".join(beside) or "nothing",
+            "Benchmark": "none" if self.benchmark is None else str(self.benchmark.name),
+        }
+        facts |= {name.capitalize(): str(self.source[name]) for name in ("source", "currency") if name in self.source}
+        return summary_html("Market data", facts_html(facts), warnings=self.warnings)
 
 
 def fingerprint(table: pd.DataFrame | pd.Series) -> str:

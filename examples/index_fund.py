@@ -17,5 +17,5 @@ fund = Track(index, constraints=mandate, method="heuristic")
 result = run(sample_market(), fund, costs=LinearCost(0.001), rebalance="quarterly")
 
 print(result.summary()[["cagr", "active_return", "active_risk", "turnover", "cost_drag"]])
-print(result.attribution())
+print(result.attribution().round(4))
 print("Report:", write_report(result, "out/index_fund.html", title="Index fund"))

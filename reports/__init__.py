@@ -1,5 +1,5 @@
 """Plotly figures and HTML pages."""
 
-from reports.writing import figures, write_report
+from reports.writing import figures, show, write_report
 
-__all__ = ["figures", "write_report"]
+__all__ = ["figures", "show", "write_report"]

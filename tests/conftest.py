@@ -3,9 +3,10 @@ import socket
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
-from datafeeds import sample_market
+from datafeeds import load_prices, sample_market
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -28,6 +29,13 @@ def reference():
     if not folder:
         pytest.skip("BACKTESTER_TEST_DATA does not name the folder of reference data")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def raw(reference):
+    """30 stocks as quoted, with their actions: as MarketData, and as the file's own tables."""
+    file = reference / "panels/us_raw_with_actions.csv.gz"
+    return load_prices(file), pd.read_csv(file, parse_dates=["date"]).pivot(index="date", columns="ticker")
 
 
 @pytest.fixture(scope="session")

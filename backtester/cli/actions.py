@@ -1,4 +1,4 @@
-"""What each command does."""
+"""What `demo`, `run`, `compare` and `report` do."""
 
 import html
 import re
@@ -7,27 +7,22 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from backtester import formats
-from backtester.cli.check import check
-from backtester.cli.console import show_facts, show_table, show_warnings
-from backtester.cli.frontier import load_frontier
-from backtester.cli.grammar import number
+from backtester.cli.console import file_in, show_facts, show_table, show_warnings
 from backtester.cli.setup import Setup, only
 from backtester.engine.runner import run
-from backtester.errors import ConfigError, StorageError
+from backtester.errors import StorageError
 from backtester.results.result import FILES, Result
-from backtester.results.storage import REPORT, StoredFolder, attach, check_destination, is_our_page, write_file
+from backtester.results.storage import REPORT, StoredFolder, attach, check_destination, is_our_page
 from backtester.sweeps.comparison import Comparison
 from backtester.sweeps.sweep import sweep
-from backtester.trading import trade_list
+from reports.run.account import account_sentences
 from reports.run.breaches import breach_sentences
 from reports.run.forecasts import forecast_warnings
 from reports.run.target import labelled_figures, target_sentences
+from reports.run.taxes import tax_sentences
 from reports.sweep.findings import findings
 from reports.sweep.standings import CHOICE_COLUMNS, SCENARIO_COLUMNS, choice_rows, scenario_rows, standings, used
 from reports.writing import render, write_report
-
-__all__ = ["check", "compare", "demo", "report", "run_one", "trade"]
 
 _DEMO = {
     "title": "How often should we rebalance?",
@@ -48,14 +43,6 @@ _SHOWN = (
     "common_tracking_error",
     "baseline",
 )
-_ORDERS = {
-    "trade_shares": ("Shares", "{:+,.0f}".format),
-    "price": ("Price", formats.decimal),
-    "trade_value": ("Value", formats.whole),
-    "cost": ("Cost", formats.decimal),
-    "weight_before": ("Before", formats.percent),
-    "weight_after": ("After", formats.percent),
-}
 
 
 def demo(out: Path) -> None:
@@ -72,7 +59,13 @@ def run_one(prices: str | None, out: Path, options: Mapping[str, Any]) -> None:
     summary = result.summary()
     print(result.description, end="\n\n")
     show_facts({label: f"{text:>14}" for label, text in labelled_figures(result, summary)})
-    for sentence in (*target_sentences(summary), *breach_sentences(result), *forecast_warnings(result, summary)):
+    for sentence in (
+        *account_sentences(result, summary),
+        *tax_sentences(summary),
+        *target_sentences(summary),
+        *breach_sentences(result),
+        *forecast_warnings(result, summary),
+    ):
         print("\n" + textwrap.fill(sentence, 100))
     show_warnings(result.warnings)
     print(f"\nReport: {out.resolve() / REPORT}")
@@ -98,11 +91,13 @@ def compare(prices: str | None, out: Path, options: Mapping[str, Any]) -> None:
 
 
 def report(folder: Path, out: Path | None, title: str | None) -> None:
+    from backtester.cli.frontier import load_frontier
+
     loaders: dict[Any, Any] = {"run": Result.load, "comparison": Comparison.load, "frontier": load_frontier}
     kind = StoredFolder(folder).kind
     if kind not in loaders:
         raise StorageError(f"{folder} holds a {kind}, which has no report.")
-    file = _file_in(out or folder, REPORT)
+    file = file_in(out or folder, REPORT)
     if file.exists() and not (file.is_file() and is_our_page(file)):
         raise StorageError(f"{file} exists and was not written by this program. Choose another name.")
     print(f"Report: {write_report(loaders[kind](folder), file, title=title or _title_in(folder)).resolve()}")
@@ -113,38 +108,3 @@ def _title_in(folder: Path) -> str | None:
     page = folder / REPORT
     found = page.is_file() and is_our_page(page) and re.search(rb"<title>(.*?)</title>", page.read_bytes(), re.DOTALL)
     return html.unescape(found[1].decode(errors="replace")) if found else None
-
-
-def _file_in(out: Path, name: str) -> Path:
-    return out if out.suffix.lower() == Path(name).suffix else out / name
-
-
-def trade(prices: str | None, out: Path, cash: str | None, options: Mapping[str, Any]) -> None:
-    setup = Setup(prices, options)
-    held = setup.holdings
-    if held is None and cash is None:
-        raise ConfigError("Give --holdings, a file of shares by asset, or --cash for a new fund.")
-    if cash is not None and held is not None and held.cash is not None:
-        raise ConfigError("The holdings have a row for cash, so --cash would count it twice.")
-    strategy = only(setup.strategies.values(), "strategy")
-    found = trade_list(
-        setup.data,
-        strategy,
-        {} if held is None else held.shares(setup.data),
-        cash=number(cash, "--cash") if cash is not None else (held and held.cash) or 0.0,
-        costs=only(setup.costs, "cost"),
-        lag=1 if setup.study.lag is None else setup.study.lag,
-        cash_rate=setup.cash_rate(),
-        bars_per_year=setup.study.bars_per_year,
-        **setup.replay(strategy),
-    )
-    file, content = _file_in(out, "orders.csv"), formats.csv_bytes(found.orders.round(6))
-    if file.exists() and not (file.is_file() and formats.csv_header(file.read_bytes()) == formats.csv_header(content)):
-        raise StorageError(f"{file} exists and is not a list of our orders. Choose another name.")
-    write_file(file, content)
-    show_table(found.orders, _ORDERS)
-    risk = f"{formats.percent(found.volatility_before)} before, {formats.percent(found.volatility_after)} after"
-    facts = {"Prices of": formats.day(found.date), "Wealth": formats.decimal(found.wealth), "Volatility": risk}
-    show_facts(facts | {"Expected cost": formats.decimal(found.cost), "Cash left": formats.decimal(found.cash_after)})
-    show_warnings(found.warnings)
-    print(f"\nOrders: {file.resolve()}")

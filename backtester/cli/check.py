@@ -55,7 +55,11 @@ def _show(facts: dict[str, str], warnings: Iterable[str]) -> None:
 
 
 def _prices(data: MarketData) -> Findings:
-    beside = [name for name in ("volume", "close", "benchmark", "membership") if getattr(data, name) is not None]
+    beside = [
+        name
+        for name in ("volume", "close", "dividends", "splits", "benchmark", "membership")
+        if getattr(data, name) is not None
+    ]
     first, last = data.prices.iloc[:, 0].dropna().iloc[:1], data.prices.iloc[:, 0].dropna().iloc[-1:]
     ends = " to ".join(f"{value:.10g}" for value in (*first, *last))
     return {

@@ -2,18 +2,20 @@
 
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from rich import box
-from rich.console import Console
-from rich.table import Table
 
 _MOST_WARNINGS = 12
 
 
 def show_table(frame: pd.DataFrame, columns: Mapping[str, tuple[str, Callable[[Any], str]]]) -> None:
     """`columns` gives the heading and the format of each column to show."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     table.add_column(str(frame.index.name or "").capitalize(), overflow="fold")
     for heading, _ in columns.values():
@@ -36,3 +38,8 @@ def show_warnings(warnings: Iterable[str]) -> None:
         print(f"Warning: {warning}", file=sys.stderr)
     if len(listed) > _MOST_WARNINGS:
         print(f"And {len(listed) - _MOST_WARNINGS} more warnings.", file=sys.stderr)
+
+
+def file_in(out: Path, name: str) -> Path:
+    """`out` if it names a file of that kind, or else the file `name` in that folder."""
+    return out if out.suffix.lower() == Path(name).suffix else out / name

@@ -18,6 +18,7 @@ class Holdings:
     unit: str
     amounts: pd.Series
     cash: float | None
+    lots: pd.DataFrame | None = None
 
     def _values(self, data: MarketData, bar: int) -> tuple[np.ndarray, np.ndarray]:
         amounts, prices = align(self.amounts, data.assets, "holdings", 0.0), quoted_prices(data, bar)
@@ -59,7 +60,7 @@ def read_holdings(file: str, reading: Mapping[str, str | None]) -> Holdings:
     held = load_holdings(file, **reading)
     show_warnings(f"holdings: {warning}" for warning in held.warnings)
     if held.shares is not None:
-        return Holdings("shares", held.shares, held.cash)
+        return Holdings("shares", held.shares, held.cash, held.lots)
     if held.values is not None:
         return Holdings("value", held.values, held.cash)
     return Holdings("weight", held.weights, held.cash_weight)

@@ -53,6 +53,9 @@ DATA = _group(
     close=(str, "FILE", "Prices as quoted, to go with volumes and share counts."),
     benchmark=(str, "SOURCE", "A file, yahoo:TICKER, or one of the assets."),
     membership=(str, "FILE", "Which assets may be held when."),
+    currency=(str, "CODE", "Convert everything to this currency, such as USD."),
+    currencies=(str, "FILE|PAIRS", "What each asset is quoted in: a file, SAP=EUR,BP=GBp, or one code for all."),
+    fx=(str, "SOURCE", "Dated rates by currency: a file, or yahoo:"),
     offline=(bool, None, "Serve Yahoo tickers from the cache.", "--offline"),
 )
 _DECISION = _group(
@@ -66,7 +69,8 @@ _DECISION = _group(
     cost=(
         list[str],
         "SPEC",
-        "linear:10bp, quadratic:10bp,1%, piecewise:FILE, impact, spread:FILE, fixed:5, borrow:1%; add with +.",
+        "Such as linear:10bp, impact, commission:per_share=0.005,minimum=1 or management:1%; add with +. "
+        "`backtester list costs` has all.",
     ),
     constraints=(
         list[str],
@@ -79,7 +83,7 @@ _DECISION = _group(
     lookback=(list[str], "BARS", "Bars of history in each estimate (252)."),
     method=(list[str], "SPEC", "auto (default), active-set, conic, qp, admm, interior-point, sdp, mip or heuristic."),
     parameter=(list[str], "NAME=VALUE", "Any field of the strategy, such as covariance=factor:15. Repeats."),
-    holdings=(str, "FILE", "What is held at the start: shares, values or weights by asset."),
+    holdings=(str, "FILE", "What is held at the start: shares, values, weights or lots by asset."),
     cash_rate=(str, "RATE|FILE", "What cash earns a year."),
     cash_rate_unit=(str, "UNIT", "Of a file of rates: fraction, percent or per-bar."),
     plugin=(list[str], "FILE.py", "Import your own strategies, costs and constraints. Repeats."),
@@ -96,11 +100,18 @@ _TIMING = _group(
     initial_wealth=(list[str], "AMOUNT", "The fund's size, such as 250M (1M)."),
     start=(str, "DATE", "No trade before this date; earlier prices serve as history."),
     end=(str, "DATE", "The last date."),
-    cash_flows=(str, "FILE", "Deposits and withdrawals by date."),
+    cash_flows=(list[str], "FILE|SPEC", "Amounts by date, or a plan such as recurring:500,growth=2%. Repeats."),
     bars_per_year=(float, "NUMBER", "Inferred from the dates by default."),
     delist_after=(int, "BARS", "Bars without a quote before a position becomes cash (10)."),
     delist_haircut=(str, "RATE", "The loss taken then (0)."),
 )
+_ACCOUNT = _group(
+    "The account",
+    lot_size=(str, "SHARES|FILE", "Trade multiples of this many shares. none is fractions, a backtest's default."),
+    tax=(str, "SPEC", "Such as capital-gains:37%,20%,lots=hifo or flat:26%. Lots come from --holdings."),
+)
+_DIVIDENDS = _group("The account", dividends=(str, "POLICY", "reinvest (default) or cash."))
+CONFIG = {"config": _DECISION["config"]}
 _LAG = _group("The decision", lag=(int, "BARS", "Bars between the end of the history and the trade (1)."))
 TITLE = _group("Options", title=(str, "TEXT", "The report's title."))
 SWEEP = _group(
@@ -122,8 +133,8 @@ _REPLAY = _group(
     rebalance=(list[str], "RULE", "The schedule that the fund keeps (monthly)."),
     start=(str, "DATE", "Replay from this date; by default from the first possible."),
 )
-TRADE = _DECISION | _LAG | _REPLAY | DATA
-BACKTEST = TITLE | _DECISION | _LAG | _TIMING | DATA
+TRADE = _DECISION | _LAG | _ACCOUNT | _REPLAY | DATA
+BACKTEST = TITLE | _DECISION | _LAG | _TIMING | _ACCOUNT | _DIVIDENDS | DATA
 
 
 def with_options(group: Group) -> Callable[[Command], Command]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from backtester.cli.grammar import literal, number
+from backtester.cli.grammar import literal, number, unwrap
 from backtester.cli.holdings import Holdings, read_holdings
 from backtester.cli.specs import Builder
 from backtester.cli.study import read_study
@@ -17,9 +17,10 @@ from backtester.engine.settings import Settings
 from backtester.engine.strategy import Strategy
 from backtester.engine.timing.schedules import schedule
 from backtester.errors import ConfigError
+from backtester.parameters import PerAsset
 from backtester.sweeps.grid import common_start, strategy_axis
+from backtester.tax.rules import TaxRules
 from datafeeds import DataError, MarketData, load_prices, load_rates
-from datafeeds.sources.side import load_amounts
 from strategies import ReplayWeights
 from strategies.constraints.base import Constraint
 from strategies.optimizing import OptimizingStrategy
@@ -43,6 +44,14 @@ def _typed_words(source: str | None, options: Mapping[str, Any]) -> frozenset[st
     return frozenset(word for text in texts for word in (text, *re.split(r"[,:=()#+]", text)))
 
 
+def data_arguments(given: dict[str, Any], build: Builder) -> dict[str, Any]:
+    """The keys under [data] as the arguments of `load_prices`."""
+    if isinstance(pairs := given.get("currencies"), str) and "=" in pairs:
+        given = given | {"currencies": literal(f"({unwrap(pairs)})")}
+    files = ("source", "volume", "close", "benchmark", "membership", "currencies", "fx")
+    return given | {name: build.path(given[name]) for name in files if isinstance(given.get(name), str)}
+
+
 class Setup:
     def __init__(self, source: str | None, options: Mapping[str, Any]) -> None:
         self._options = options
@@ -52,17 +61,12 @@ class Setup:
 
     @cached_property
     def data(self) -> MarketData:
-        given = self.study.data.given()
+        given = data_arguments(self.study.data.given(), self.build)
         if "source" not in given:
             raise ConfigError(
                 "Name the prices: a file, a folder, yahoo:SPY,TLT or sample:, or source under [data] in --config."
             )
-        files: dict[str, Any] = {
-            name: self.build.path(given[name])
-            for name in ("source", "volume", "close", "benchmark", "membership")
-            if name in given
-        }
-        return load_prices(**given | files)
+        return load_prices(**given)
 
     @cached_property
     def strategies(self) -> dict[str, Strategy]:
@@ -110,9 +114,11 @@ class Setup:
         if len(replayed) == len(strategies) == 1 and "rebalance" not in study.given():
             rules = [schedule(replayed[0].index)]
         sizes = [number(size, "initial_wealth") for size in study.initial_wealth]
-        plain = ("lag", "start", "end", "bars_per_year", "delist_after")
+        plain = ("lag", "start", "end", "bars_per_year", "delist_after", "dividends")
         settings = {name: value for name, value in study.given().items() if name in plain}
-        settings |= {"cash_rate": self.cash_rate(), "cash_flows": self._cash_flows()}
+        with _naming("cash_flows"):
+            settings["cash_flows"] = [self.build.flows(spec) for spec in study.cash_flows]
+        settings |= {"cash_rate": self.cash_rate(), **self.account()}
         settings["delist_haircut"] = number(study.delist_haircut or 0.0, "delist_haircut")
         if self.holdings is not None:
             everyone = [*strategies.values(), self.sweep_options().get("baseline")]
@@ -133,12 +139,18 @@ class Setup:
         with _naming("rebalance"):
             return {"rebalance": self.build.rule(only(self.study.rebalance, "rebalance")), "start": self.study.start}
 
-    def _cash_flows(self) -> Any:
-        flows = self.study.cash_flows
-        with _naming("cash_flows"):
-            if not isinstance(flows, str):
-                return literal(flows)
-            return load_amounts(self.build.path(flows), **self.build.reading)
+    def account(self) -> dict[str, Any]:
+        """The arguments that `run` and `trade_list` share about shares and tax, as far as they are given."""
+        study, found = self.study, dict[str, Any]()
+        if study.lot_size is not None:
+            with _naming("lot_size"):
+                is_free = study.lot_size in ("none", "fractional")
+                found["lot_size"] = None if is_free else self.build.value("lot_size", study.lot_size, PerAsset)
+        if study.tax is not None and study.tax != "none":
+            with _naming("tax"):
+                found["tax"] = self.build.component(TaxRules, study.tax)
+            found["initial_lots"] = None if self.holdings is None else self.holdings.lots
+        return found
 
     def sweep_options(self) -> dict[str, Any]:
         options = self.study.sweep.given()

@@ -19,13 +19,14 @@ from backtester.cli.views import read_views
 from backtester.costs.base import CostModel
 from backtester.costs.models import PiecewiseLinearCost
 from backtester.engine.strategy import Strategy
+from backtester.engine.timing.flows import Recurring
 from backtester.engine.timing.schedules import DriftBand, Schedule, schedule
 from backtester.errors import ConfigError
 from datafeeds import DataError, load_by_asset, load_holdings, load_table
 from datafeeds.errors import listing, suggest
 from datafeeds.reading.cells.names import key, unit
 from datafeeds.reading.datecolumn import NoDates
-from datafeeds.sources.side import load_dates
+from datafeeds.sources.side import load_amounts, load_dates
 from strategies import Benchmark
 from strategies.constraints.base import Constraint
 from strategies.estimators import CovarianceEstimator, MeanEstimator
@@ -67,6 +68,12 @@ class Builder:
         if name == "dates":
             return schedule(load_dates(self.path(value), **self.reading))
         return schedule(literal(spec))
+
+    def flows(self, spec: Any) -> Any:
+        """A plan, a file, or a study file's table of amounts by date."""
+        if "type" in spec if isinstance(spec, dict) else spec.partition(":")[0].strip() in Recurring.registry:
+            return self.component(Recurring, spec)
+        return literal(spec) if isinstance(spec, dict) else load_amounts(self.path(spec), **self.reading)
 
     def _band(self, unnamed: list[str], named: dict[str, Any]) -> DriftBand:
         given = dict(zip(("width", "relative"), unnamed, strict=False)) | named
@@ -196,7 +203,7 @@ class Builder:
         )
         if name in _KINDS and names_kind:
             return self.component(_KINDS[name], spec)
-        value = spec if annotation is str else literal(spec)
+        value = spec if annotation is str or name in ("start", "end") else literal(spec)
         if isinstance(value, str) and annotation is pd.DataFrame:
             return load_table(self.path(value), **self.reading)
         if isinstance(value, str) and (_by_asset(annotation) or name == "coefficients"):

@@ -49,6 +49,9 @@ class Data(_Section):
     benchmark: str | None = None
     membership: str | None = None
     offline: bool | None = None
+    currency: str | None = None
+    currencies: str | dict[str, str] | None = None
+    fx: str | None = None
 
 
 class Sweep(_Section):
@@ -75,7 +78,10 @@ class Study(_Section):
     end: Date | None = None
     cash_rate: Amount | None = None
     cash_rate_unit: str | None = None
-    cash_flows: str | dict[str, Amount] | None = None
+    cash_flows: Many[Spec] = []
+    lot_size: Amount | dict[str, Amount] | None = None
+    dividends: str | None = None
+    tax: Spec | None = None
     bars_per_year: float | None = None
     delist_after: int | None = None
     delist_haircut: Amount | None = None
@@ -86,7 +92,7 @@ def read_study(source: str | None, options: Mapping[str, Any]) -> tuple[Study, P
     """The study, and the folder that its files are relative to."""
     given = {name: value for name, value in options.items() if value not in (None, [], ())}
     for plugin in given.pop("plugin", ()):
-        _import(Path(plugin))
+        import_plugin(Path(plugin))
     file = given.pop("config", None)
     keys = {} if file is None else _validated(_toml(Path(file)), file).model_dump(exclude_unset=True)
     parameters = {name: given.pop(name) for name in ("risk_aversion", "horizon", "lookback", "method") if name in given}
@@ -137,7 +143,7 @@ def _validated(keys: dict[str, Any], where: str) -> Study:
     raise ConfigError(f"{where}: the key {'.'.join(path)} is not known.{hint or suggest('.'.join(path), known)}")
 
 
-def _import(file: Path) -> None:
+def import_plugin(file: Path) -> None:
     """By name, from its folder, so that worker processes can import it too."""
     if file.suffix != ".py" or "." in file.stem or not file.is_file():
         raise ConfigError(f"--plugin must be a Python file with no other dot in its name, got {file}.")

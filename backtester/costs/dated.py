@@ -56,12 +56,13 @@ class MarketImpact(CostModel, name="impact"):
 
     def terms(self, inputs: CostInputs) -> list[CostTerm]:
         coefficient = align(self.coefficient, inputs.assets, "coefficient", extra=True)
-        volatility, volume = self._figure("volatility", inputs), self._figure("volume", inputs)
+        volatility, volume = self.figure("volatility", inputs), self.figure("volume", inputs)
         with np.errstate(divide="ignore", invalid="ignore"):
             rate = coefficient * volatility / volume ** (self.exponent - 1)
         return [CostTerm("impact", rate, rate, exponent=float(self.exponent), wealth_power=self.exponent - 1)]
 
-    def _figure(self, name: str, inputs: CostInputs) -> np.ndarray:
+    def figure(self, name: str, inputs: CostInputs) -> np.ndarray:
+        """Its "volume" or "volatility", by `name`, for the assets and dates of `inputs`."""
         if getattr(self, name) is not None:
             return align(getattr(self, name), inputs.assets, name, extra=True)
         if inputs.data is None:

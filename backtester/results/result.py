@@ -10,7 +10,7 @@ import pandas as pd
 
 from backtester.components import describe
 from backtester.errors import ConfigError
-from backtester.formats import Summary, csv_bytes, day
+from backtester.formats import METRICS, Summary, csv_bytes, day
 from backtester.results import metrics
 from backtester.results.attribution import brinson_fachler
 from backtester.results.breakdown import FILES as BREAKDOWN_FILES
@@ -19,9 +19,14 @@ from backtester.results.skill import Review
 from backtester.results.storage import StoredFolder, parquet_bytes, write_folder
 from backtester.results.taxes import FILES as TAX_FILES
 from backtester.results.taxes import Taxes
+from datafeeds import display
 
 _TABLES = ("ledger", "weights", "trades", "rebalances", "assets", "notices")
 _FORECASTS, _BENCHMARK, _BREACHES = "forecast_periods.parquet", "benchmark_levels.parquet", "breaches.parquet"
+_HEADLINES = (
+    *("final_wealth", "cagr", "gross_cagr", "volatility", "sharpe", "max_drawdown", "turnover", "total_cost"),
+    *("benchmark_cagr", "active_return", "active_risk", "tax_paid", "liquidated_cagr", "tax_alpha"),
+)
 _SHARES = "shares.parquet"
 _OPTIONAL = (_FORECASTS, _BENCHMARK, _BREACHES, _SHARES, *BREAKDOWN_FILES, *TAX_FILES)
 FILES = [*(f"{name}.parquet" for name in _TABLES), *_OPTIONAL, "summary.csv"]
@@ -218,3 +223,8 @@ class Result:
 
     def __repr__(self) -> str:
         return f"Result({self.description})"
+
+    def _repr_html_(self) -> str:
+        summary = self.summary()
+        facts = {METRICS[name][0]: METRICS[name][1](summary[name]) for name in _HEADLINES if name in summary}
+        return display.summary_html(self.description, display.facts_html(facts), warnings=self.warnings)

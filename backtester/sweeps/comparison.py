@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from backtester.errors import ConfigError, StorageError
-from backtester.formats import csv_bytes
+from backtester.formats import METRICS, csv_bytes
 from backtester.results.result import Result
 from backtester.results.storage import StoredFolder, check_destination, parquet_bytes, write_folder
 from backtester.sweeps.judging import verdict
 from backtester.sweeps.judging.evidence import Evidence
 from backtester.sweeps.judging.scenarios import best_run, scenarios
 from backtester.sweeps.outline import Outline
+from datafeeds import display
 from datafeeds.errors import listing, suggest
 
 FILES = ["table.parquet", "returns.parquet", "summary.csv"]
@@ -104,7 +105,7 @@ class Comparison:
         for name in (first, second):
             if name not in self.results or self.results[name].ruined:
                 raise ConfigError(f"No whole run is named {name!r}.{suggest(name, self.results)}")
-        evidence = Evidence(self.results[first])
+        evidence = Evidence(max((self.results[first], self.results[second]), key=lambda run: len(run.ledger)))
         evidence.add({name: Outline.of(self.results[name]) for name in (first, second)})
         rows = {figure: list(evidence.gap(figure, figure, [first], [second]).values()) for figure in ("cagr", "sharpe")}
         return pd.DataFrame.from_dict(rows, orient="index", columns=["difference", "low", "high"])
@@ -131,3 +132,12 @@ class Comparison:
     def __repr__(self) -> str:
         chosen = listing(self.recommendations["choice"].dropna().unique(), 3) or None
         return f"Comparison({len(self.table)} runs, recommended: {chosen})"
+
+    def _repr_html_(self) -> str:
+        columns = {name: METRICS[name] for name in ("cagr", "volatility", "sharpe", "turnover", "cost_drag")}
+        chosen = self.recommendations["choice"].dropna()
+        parts = [
+            display.text_html(f"Recommended under {scenario}: {choice}." for scenario, choice in chosen.items()),
+            display.table_html(self.table, columns | {"verdict": ("Verdict", str)}),
+        ]
+        return display.summary_html(f"Comparison of {len(self.table):,} runs", *parts, warnings=self.warnings)

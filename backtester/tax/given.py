@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ class GivenLots:
             return table
         if not isinstance(table, pd.DataFrame) or not set(_COLUMNS) <= set(table):
             raise ConfigError(f"{name} must be a table with the columns {listing(_COLUMNS)}, as Holdings.lots is.")
-        rows = []
+        rows, read = [], cache(lambda day, asset: to_date(day, f"{name}: the date of a lot of {asset}").normalize())
         for asset, date, shares, cost, bought in zip(
             *(table[column] for column in _COLUMNS), table.get("bought", table["date"]), strict=True
         ):
@@ -35,7 +36,7 @@ class GivenLots:
             if shares < 0:
                 raise ConfigError(f"{name} has a short position in {asset}. The tax on short sales is not modelled.")
             check_number(cost, f"{name}: the cost of a lot of {asset}", 0)
-            days = [to_date(day, f"{name}: the date of a lot of {asset}").normalize() for day in (date, bought)]
+            days = [read(day, "" if isinstance(day, pd.Timestamp) else asset) for day in (date, bought)]
             rows += [(str(asset), days[0], float(shares), float(cost), days[1])] * (shares > 0)
         return cls(tuple(sorted(rows, key=lambda row: row[-1]))) if rows else None
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from backtester import formats
+from backtester.results import metrics
 from backtester.results.result import Result
 from reports import plotting as plot
 from reports.page import Block, Chart, Section, facts_table, frame_table
@@ -29,7 +30,7 @@ def _evenly_spaced(table: pd.DataFrame, points: int) -> pd.DataFrame:
 
 
 def holdings_section(result: Result, points: int) -> Section:
-    weights = result.weights.dropna()
+    weights = result.weights[result.ledger["wealth"] > 0]
     if weights.empty:
         return Section("Holdings", [])
     latest = pd.DataFrame(
@@ -83,7 +84,7 @@ def _weights_chart(weights: pd.DataFrame, points: int) -> Chart:
 
 
 def trading_section(result: Result, summary: pd.Series, points: int) -> Section:
-    turnover = result.rebalances["turnover"][result.rebalances["reason"] != "initial"]
+    turnover = metrics.turnovers(result.rebalances)
     if len(turnover) > min(_MOST_BARS, points):
         each = plot.area(plot.thinned(turnover, points), "Turnover", plot.BLUE, width=0.7)
     else:

@@ -26,7 +26,7 @@ def benchmark_name(result: Result) -> str:
 
 
 def growth_section(result: Result, points: int) -> Section:
-    returns, wealth = _series(result), result.config["initial_wealth"]
+    returns, wealth = _series(result), result.config["initial_wealth"] or 100.0
     levels = pd.DataFrame({name: wealth * metrics.growth(series) for name, series in returns.items()})
     styles = zip(levels, (plot.BLUE, plot.ORANGE, plot.GREY), (2.0, 1.2, 1.2), strict=False)
     lines = [plot.line(plot.thinned(levels[name], points), name, color, width=width) for name, color, width in styles]

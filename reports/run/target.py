@@ -37,6 +37,8 @@ def target_sentences(summary: pd.Series) -> list[str]:
 def labelled_figures(result: Result, summary: pd.Series) -> list[tuple[str, str]]:
     """The summary in words. Beside a target's figures, those against the data's index carry its name."""
     labels = {name: label for name, (label, _) in formats.METRICS.items() if name in summary}
+    if not result.ledger["flow"].any():  # it is then the net return
+        del labels["money_weighted_return"]
     if "active_return" in summary and "benchmark_cagr" in summary:
         index = result.config["labels"]["benchmark"]
         labels |= {
@@ -49,7 +51,7 @@ def labelled_figures(result: Result, summary: pd.Series) -> list[tuple[str, str]
 def target_section(result: Result, summary: pd.Series, points: int) -> Section:
     if result.breakdown is None or result.breakdown.target is None:
         return Section("Against the target", [])
-    active, groups = result.active_weights.dropna(), result.breakdown.groups(None)
+    active, groups = result.active_weights[result.ledger["wealth"] > 0], result.breakdown.groups(None)
     ahead = metrics.growth(result.ledger[["return", "gross_return"]])
     ahead = ahead.div(metrics.growth(result.ledger["target_return"]), axis=0) - 1
     lines = [

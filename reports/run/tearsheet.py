@@ -9,11 +9,13 @@ from backtester import formats
 from backtester.results import metrics
 from backtester.results.result import Result
 from reports.page import Bullets, Page, Section, facts_table
+from reports.run.account import account_section, account_sentences, paid_in_and_out
 from reports.run.activity import holdings_section, optimizer_section, trading_section
 from reports.run.breaches import breach_section, breach_sentences
 from reports.run.forecasts import forecast_section, forecast_warnings
 from reports.run.performance import growth_section, returns_section, risk_section
 from reports.run.target import follows_target, target_section, target_sentences
+from reports.run.taxes import tax_section, tax_sentences
 
 CONVENTIONS = (
     "Trades fill at the close. Their cost is paid out of wealth at once: weights, cash and cost sum to 1.",
@@ -21,7 +23,7 @@ CONVENTIONS = (
     "Returns are time-weighted, and annual returns compound over calendar time.",
     "The Sharpe ratio is over the cash rate. VaR and CVaR are historical losses over one bar.",
     "Turnover is one-way, (bought + sold) / 2 / wealth, without the first purchase.",
-    "Cost drag is the annual return before costs less that after them. Taxes and management fees are left out.",
+    "Cost drag is the annual return before costs less that after them, before any tax. Net returns are after tax paid.",
 )
 
 
@@ -30,6 +32,8 @@ def run_page(result: Result, title: str | None, points: int = 2400) -> Page:
     summary, labels = result.summary(), result.config["labels"]
     sections = [
         growth_section(result, points),
+        account_section(result, summary, points),
+        tax_section(result, summary),
         target_section(result, summary, points),
         breach_section(result),
         returns_section(result),
@@ -72,7 +76,7 @@ def tiles(figures: pd.Series, *, relative: bool = False) -> list[tuple[str, str,
         else {"volatility": "a year", "sharpe": "net of costs"}
     )
     remarks = {
-        "cagr": f"{formats.percent(figures['gross_cagr'])} before costs",
+        "cagr": f"{formats.percent(figures['gross_cagr'])} before costs{' and tax' * ('tax_paid' in figures)}",
         **middle,
         "max_drawdown": "peak to trough",
         "turnover": "one-way",
@@ -84,10 +88,12 @@ def tiles(figures: pd.Series, *, relative: bool = False) -> list[tuple[str, str,
 
 
 def _lead(result: Result, summary: pd.Series) -> list[str]:
-    start, flows = formats.whole(result.config["initial_wealth"]), result.ledger["flow"].sum()
-    added = f", with net deposits of {formats.whole(flows)}," if flows else ""
+    start, (deposits, withdrawals) = result.config["initial_wealth"], paid_in_and_out(result)
+    given = [formats.whole(start)] * bool(start) + [f"{formats.whole(deposits)} of deposits"] * bool(deposits)
+    paid = f"paid out {formats.whole(withdrawals)} and left" if withdrawals else "became"
     sentence = (
-        f"{start}{added} became {formats.whole(summary['final_wealth'])} after costs: "
+        f"{' and '.join(given)} {paid} {formats.whole(summary['final_wealth'])} after "
+        f"{'costs and tax' if 'tax_paid' in summary else 'costs'}: "
         f"{formats.percent(summary['cagr'])} a year"
     )
     if "benchmark_cagr" in summary and not follows_target(result):
@@ -96,6 +102,8 @@ def _lead(result: Result, summary: pd.Series) -> list[str]:
     return [
         *[ruin] * result.ruined,
         sentence + ".",
+        *account_sentences(result, summary),
+        *tax_sentences(summary),
         *target_sentences(summary),
         *breach_sentences(result),
         *held_rebalances(result),
@@ -133,10 +141,11 @@ def _setting(value: Any) -> str:
 
 def _own_facts(result: Result) -> list[tuple[str, str]]:
     config, labels = result.config, result.config["labels"]
+    unused = () if config.get("tax") else ("tax_aware", "deferred_tax")
     settings = {
         name: value
         for name, value in config["strategy"].items()
-        if name not in ("type", "code") and value not in (None, [])
+        if name not in ("type", "code", *unused) and value not in (None, [])
     }
     facts = [("Strategy", strategy_name(result))]
     facts += [
@@ -155,7 +164,17 @@ def shared_facts(result: Result) -> list[tuple[str, str]]:
     """What all runs of a sweep have in common."""
     config, rate = result.config, result.config["cash_rate"]
     source = str(config["data"]["source"].get("source", "a table")).replace("\\", "/").rstrip("/").rpartition("/")[2]
+    account = {
+        "Currency": config["data"]["source"].get("currency"),
+        "Lot size": config.get("lot_size") and _setting(config["lot_size"]),
+        "Dividends": "paid into cash" * (config.get("dividends") == "cash"),
+        "Recurring flows": "; ".join(config["labels"].get("recurring", ())),
+        "Tax": config.get("tax") and _setting(config["tax"]),
+    }
+    if converted := config["data"]["source"].get("converted from"):
+        account["Currency"] += f", with {converted} converted at each day's rate"
     return [
+        *((name, text) for name, text in account.items() if text),
         ("Prices", f"{source}, {len(result.assets):,} assets, fingerprint {config['data']['fingerprint'][:12]}"),
         ("Bars a year", f"{result.bars_per_year:.4g}"),
         ("History ends", f"{config['lag']} bar{'s' * (config['lag'] != 1)} before each trade"),

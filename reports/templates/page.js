@@ -66,7 +66,14 @@ function sortBy(heading) {
   body.append(...rows);
 }
 
-addEventListener("click", ({ target }) => {
+addEventListener("click", (event) => {
+  const { target } = event;
+  const link = target.closest('a[href^="#"]');
+  if (link && location.protocol === "about:") {
+    // In a notebook's frame a link would lead to the notebook's own address.
+    event.preventDefault();
+    location.hash = link.getAttribute("href");
+  }
   const heading = target.closest(".sortable th");
   if (heading) sortBy(heading);
   if (target.matches(".to-warnings")) target.closest("main").querySelector(".warnings").scrollIntoView();

@@ -9,7 +9,9 @@ import pandas as pd
 
 from backtester.costs.base import CostModel, cost_model
 from backtester.errors import ConfigError
+from backtester.formats import percent
 from backtester.parameters import check_count
+from datafeeds import display
 from strategies.constraints.base import Constraint, constraint_tuple
 from strategies.optimize.inputs import build_problem
 from strategies.optimize.methods.base import Method
@@ -40,6 +42,19 @@ class Frontier:
     def net_return(self, rebalances: float = 1) -> pd.Series:
         """The return if the same cost is paid `rebalances` times a year."""
         return self.points["gross_return"] - rebalances * self.points["cost"]
+
+    def _repr_html_(self) -> str:
+        groups = self.points.groupby(level=0, sort=False)
+        ends = pd.concat({"least risk": groups.first(), "highest return": groups.last()}).swaplevel()
+        ends = ends.loc[list(groups.groups)].pipe(lambda table: table.set_axis(table.index.map(", ".join)))
+        headings = {
+            "volatility": "Volatility",
+            "gross_return": "Before costs",
+            "cost": "Cost",
+            "net_return": "Net return",
+        }
+        table = display.table_html(ends, {name: (heading, percent) for name, heading in headings.items()})
+        return display.summary_html("The ends of each efficient frontier", table, warnings=self.notes)
 
 
 def efficient_frontier(

@@ -59,6 +59,8 @@ class Problem:
     benchmark: np.ndarray | None = None
     goal_price: float = math.inf
     levy: np.ndarray = field(default_factory=lambda: NO_LEVY)
+    near: np.ndarray | None = None
+    """Trades that are thought to be close to the best under a levy, from which a method may start."""
 
     @property
     def features(self) -> frozenset[str]:

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from backtester.components import Component
 from backtester.engine.timing.schedules import Never, schedule
 from backtester.errors import ConfigError
 from backtester.parameters import check_number, last_moment, to_date
@@ -16,7 +17,7 @@ _EARLY = 6.0  # days by which weekends and holidays can bring an anniversary for
 
 
 @dataclass(frozen=True)
-class Recurring:
+class Recurring(Component, name="recurring"):
     """A savings or spending plan, for `cash_flows=`. A withdrawal that the account cannot meet empties it.
 
     Args:

@@ -10,7 +10,7 @@ from strategies.optimize.methods.base import BY_SEARCH, CONVEX_COSTS, KINKED_ROW
 from strategies.optimize.methods.blends import Blend, BlendSolver, pursue
 from strategies.problem.covariance import riskless
 from strategies.problem.errors import SolverError
-from strategies.problem.levy import NO_LEVY, TAXES
+from strategies.problem.levy import NO_LEVY, RIGHT, TAXES
 from strategies.problem.limits import ELASTIC
 from strategies.problem.mandate import ROW
 from strategies.problem.problem import Answer, Problem
@@ -58,6 +58,12 @@ class Kernel:
             if self.start == WARM and self.problem.current is problem.current and _extends(problem, self.problem):
                 start = carry_over(self.memory, memory)
             self._rows, self.memory = mandate.rows, memory
+        elif self.start == WARM and len(problem.levy) and self.problem.current is problem.current:
+            start = GIVEN  # the same decision under another levy
+            if problem.near is not None:
+                variables, on_knot = self.memory.variables[:-1], problem.levy[:, :, RIGHT] == problem.near[:, None]
+                variables["trade"] = problem.near
+                variables["free"] = ~on_knot.any(axis=1) & (variables["low"] < problem.near) & (problem.near != 0)
         self.problem, self.start = problem, start
         return self.solve
 

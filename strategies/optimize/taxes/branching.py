@@ -7,42 +7,41 @@ flatters most is tried on each side in turn.
 
 import heapq
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from backtester.compiled import allocating
 from strategies.optimize.methods.active_set import ActiveSet
 from strategies.optimize.methods.heuristic.options import DISCRETE
 from strategies.optimize.repair import Found
 from strategies.optimize.solver import Solver
 from strategies.optimize.taxes.envelope import relax
+from strategies.optimize.taxes.splitting import guess_trades
 from strategies.problem import goals, scoring
 from strategies.problem.errors import InfeasibleError, SolverError, UnboundedError
-from strategies.problem.levy import RIGHT, SLOPE, levies, piece_at
+from strategies.problem.levy import RIGHT, SLOPE, levies
 from strategies.problem.limits import INTEGER_RULES
 from strategies.problem.measures import Variance
 from strategies.problem.problem import Answer, Problem
 
 CLOSED_GAP = 1e-6
 _FEW_ASSETS = 15
-_SMALL_GAP = 2e-5  # with more assets than that, half a basis point is not worth another solve
+_SMALL_GAP = 2e-5  # with more assets than that, a fifth of a basis point is not worth another solve
 _SOLVES_FOR_FEW, _WORK = 600, 1000  # the second is solves times assets
 _OWN_RISK = 0.95  # of what could be taken out of Σ; the rest keeps the problem strictly convex
 _MOST_BOUGHT = 10.0
 
 
 class Node(NamedTuple):
-    """A relaxed problem's `bound`, with the pieces that it suggests and how far it flatters each asset."""
+    """A relaxed problem's `bound`, with its trades and how far it flatters each asset."""
 
     bound: float
     number: int
     spans: np.ndarray
     trades: np.ndarray
-    anchors: np.ndarray
     flattery: np.ndarray
 
 
@@ -67,7 +66,7 @@ class TaxSearch:
             raise
         except (InfeasibleError, SolverError):  # the limits conflict, which only the caller's solver may mend
             trades = self._solve(replace(problem, levy=search.root), explain)[0].trades
-            anchors, bound, answer = _anchors(problem.levy, *search.plain, trades), math.nan, None
+            anchors, bound, answer = _anchors(problem.levy, trades), math.nan, None
         if answer is not None and self._solve.is_automatic and search.is_compiled:
             found = answer, "active-set", ""
         else:
@@ -84,8 +83,8 @@ class _Search:
         self._problem = _continuous(problem)
         self._reach, self._flat = _reach(problem), np.zeros(size)
         self._whole = np.tile(np.array([0, self._levy.shape[1] - 1]), (size, 1))
-        self.plain = self.root, bridges = relax(self._levy, self._whole, self._reach, self._flat)
-        self.is_convex, self._solves = not bridges.any(), 0
+        self.root, has_humps = relax(self._levy, self._whole, self._reach, self._flat)
+        self.is_convex, self._solves = not has_humps, 0
         self.is_compiled = not ActiveSet().unhandled(problem.features)
 
     def anchored(self, problem: Problem, anchors: np.ndarray) -> Problem:
@@ -103,11 +102,12 @@ class _Search:
         least, closed, best = math.inf, math.inf, None
         while waiting:
             node = waiting[0]
-            if node.bound < least - enough and node.anchors.tobytes() not in tried:
-                tried.add(node.anchors.tobytes())
-                answer = self._optimum(self.anchored(problem, node.anchors))
-                if (loss := scoring.loss(problem, answer)) < least:
-                    least, best = loss, (node.anchors, answer)
+            for anchors, near in self._candidates(node, is_first=not tried):
+                if node.bound < least - enough and anchors.tobytes() not in tried:
+                    tried.add(anchors.tobytes())
+                    answer = self._optimum(replace(self.anchored(problem, anchors), near=near))
+                    if (loss := scoring.loss(problem, answer)) < least:
+                        least, best = loss, (anchors, answer)
             if node.bound >= least - enough or self._solves >= allowed:
                 break
             children = self._split(heapq.heappop(waiting))
@@ -118,18 +118,27 @@ class _Search:
         assert best is not None
         return best[0], min(closed, waiting[0].bound if waiting else math.inf), best[1]
 
+    def _candidates(self, node: Node, is_first: bool) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+        """Anchors to try, each with trades to start from. Among many assets the relaxation alone chooses badly."""
+        problem = self._problem
+        if is_first and len(node.trades) > _FEW_ASSETS and _prices_variance(problem) and node.flattery.max() > 1e-14:
+            guess = guess_trades(problem, node.trades, self._reach)
+            yield _anchors(self._levy, guess), guess
+            if not (problem.mandate.linear or problem.mandate.others):
+                return
+        yield _anchors(self._levy, node.trades), None
+
     def _optimum(self, problem: Problem) -> Answer:
         self._solves += 1
         return self._solve(problem, False)[0]
 
     def _node(self, spans: np.ndarray) -> Node:
-        relaxed, bridges = relax(self._levy, spans, self._reach, self._own)
+        relaxed = relax(self._levy, spans, self._reach, self._own)[0]
         problem = replace(self._problem, levy=relaxed)
         answer = self._optimum(problem)
         flattery = levies(self._levy, answer.trades) - levies(relaxed, answer.trades)
         bound = scoring.loss(problem, answer) if answer.certified else -math.inf
-        anchors = _anchors(self._levy, relaxed, bridges, answer.trades)
-        return Node(bound, next(self._numbers), spans, answer.trades, anchors, flattery)
+        return Node(bound, next(self._numbers), spans, answer.trades, flattery)
 
     def _split(self, node: Node) -> list[np.ndarray]:
         """The spans on either side of the hump nearest to the trade of the most flattered asset."""
@@ -160,26 +169,18 @@ def _reach(problem: Problem) -> np.ndarray:
     return np.column_stack([np.maximum(sale, box[2]), np.minimum(problem.room()[0], np.minimum(box[3], _MOST_BOUGHT))])
 
 
+def _prices_variance(problem: Problem) -> bool:
+    goal = problem.goal
+    return isinstance(goal, goals.PricedRisk) and isinstance(goal.measure, Variance) and goal.risk_aversion > 0
+
+
 def _own_risk(problem: Problem) -> np.ndarray:
     """The curvature that each asset's risk gives the objective whatever the others do."""
-    goal = problem.goal
-    if not (isinstance(goal, goals.PricedRisk) and isinstance(goal.measure, Variance)):
+    if not (isinstance(problem.goal, goals.PricedRisk) and _prices_variance(problem)):
         return np.zeros(len(problem.mu))
-    return _OWN_RISK * goal.risk_aversion * problem.horizon * problem.risk.own_variances()
+    return _OWN_RISK * problem.goal.risk_aversion * problem.horizon * problem.risk.own_variances()
 
 
-@allocating
-def _anchors(levy: np.ndarray, relaxed: np.ndarray, bridges: np.ndarray, trades: np.ndarray) -> np.ndarray:
-    """The piece of the levy that each trade lies on. One on a bridge goes with the nearer end of that."""
-    anchors = np.empty(len(trades), dtype=np.int64)
-    for i in range(len(trades)):
-        trade, direction = trades[i], 1.0
-        k = piece_at(relaxed, i, trade, direction)
-        if bridges[i, k]:
-            left = relaxed[i, k - 1, RIGHT] if k else -np.inf
-            right = relaxed[i, k, RIGHT]
-            is_left = trade - left < right - trade if np.isfinite(right - left) else trade < 0.0
-            trade = (left if np.isfinite(left) else trade) if is_left else (right if np.isfinite(right) else trade)
-            direction = 1.0 if is_left and trade < 0.0 else -1.0 if is_left or trade > 0.0 else 1.0
-        anchors[i] = piece_at(levy, i, trade, direction)
-    return anchors
+def _anchors(levy: np.ndarray, trades: np.ndarray) -> np.ndarray:
+    """The piece of the levy that each trade lies on. No trade counts as a purchase."""
+    return np.count_nonzero(levy[:, :, RIGHT] <= trades[:, None], axis=1)

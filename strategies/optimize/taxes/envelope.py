@@ -82,13 +82,13 @@ def _append(row: np.ndarray, count: int, right: float, piece: tuple[float, float
 
 
 @allocating
-def relax(levy: np.ndarray, spans: np.ndarray, reach: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The convex stand-in, and for each of its pieces whether that is a bridge.
+def relax(levy: np.ndarray, spans: np.ndarray, reach: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The convex stand-in, and whether it has any bridge.
 
     `spans` has each asset's first and last piece, `reach` its least and its largest trade, and `own` its h.
     """
     size, width = levy.shape[0], 2 * levy.shape[1]
-    found, bridges = np.empty((size, width, 4)), np.zeros((size, width), dtype=np.bool_)
+    found, has_bridge = np.empty((size, width, 4)), False
     table, kept, slopes = np.empty((width, 4)), np.empty(width, dtype=np.int64), np.empty(width)
     for i in range(size):
         _extend(levy[i], spans[i, 0], spans[i, 1], table)
@@ -105,7 +105,7 @@ def relax(levy: np.ndarray, spans: np.ndarray, reach: np.ndarray, own: np.ndarra
                 count = _append(found[i], count, end, (table[k, SLOPE], 0.0, table[k, CONSTANT]))
             if resumes > end:
                 count = _append(found[i], count, resumes, (slopes[place + 1], -own[i], height))
-                bridges[i, count - 1] = True
+                has_bridge = True
             start = max(start, end, resumes)
         if count == 0:
             count = _append(found[i], 0, np.inf, (table[first, SLOPE], 0.0, table[first, CONSTANT]))
@@ -113,4 +113,4 @@ def relax(levy: np.ndarray, spans: np.ndarray, reach: np.ndarray, own: np.ndarra
         for k in range(count, width):
             for column in range(4):
                 found[i, k, column] = found[i, count - 1, column]
-    return found, bridges
+    return found, has_bridge

@@ -141,3 +141,95 @@ def test_the_order_of_columns_does_not_matter(seed):
     assert fallbacks[0] == fallbacks[1]
     assert_allclose(first.ledger["wealth"][exact], second.ledger["wealth"][exact], atol=0.005, rtol=0)
     assert_allclose(first.weights[exact], second.weights[list(data.assets)][exact], atol=1e-7)
+
+
+def account(seed):
+    """A scenario above, in a real account: dividends and splits, lots, fees, plans, and for odd seeds tax."""
+    random, (data, strategy, settings) = np.random.default_rng(seed), scenario(3 * seed % 130)
+    quoted, shape = data.prices.notna(), data.prices.shape
+
+    def pick(*choices):
+        return choices[random.integers(len(choices))]
+
+    splits = pd.DataFrame(
+        random.choice([1, 2, 1.5, 0.1], shape, p=[0.991, 0.003, 0.003, 0.003]), data.dates, data.assets
+    )
+    yields = random.uniform(0, 0.02, shape) * (random.random(shape) < 0.03) * quoted
+    close = data.prices / (splits.where(quoted, 1.0) * (1 + yields)).cumprod()
+    data = replace(data, close=close, dividends=close * yields, splits=splits.where(quoted))
+    fees = pick(b.NoCost(), b.ManagementFee(0.02), b.Commission(0.01, 0.0002, maximum=0.01))
+    if not hasattr(strategy, "method"):
+        fees += b.Commission(0.005, minimum=1, maximum=0.01)
+    plans = (
+        b.Recurring(2000, "weekly", growth=0.05),
+        b.Recurring(-9000, 7),
+        [b.Recurring(5000), b.Recurring(-300, "weekly")],
+    )
+    settings |= {
+        "costs": settings["costs"] + fees,
+        "lot_size": pick(None, 1, 1, 10, {data.assets[0]: 0.01, "*": 5}),
+        "dividends": pick("cash", "reinvest"),
+        "cash_flows": (plan := pick(None, *plans)),
+        "initial_wealth": 0 if plan is plans[0] else 1e5,
+    }
+    if seed % 2:
+        lots, paid = pick("least-tax", "least-tax", "fifo", "lifo", "hifo", "average"), pick("account", "outside")
+        settings["tax"] = pick(
+            *[b.CapitalGains(0.4, 0.2, lots=lots, paid_from=paid, due="02-01")] * 4, b.FlatTax(0.25, allowance=500)
+        )
+        if any(isinstance(rule, st.GrossLeverage) for rule in getattr(strategy, "constraints", ())):
+            strategy = replace(strategy, constraints=[st.Bounds(upper=0.4)])
+        moved = {
+            name: getattr(data, name).shift(30 * 7, "D")
+            for name in ("prices", "close", "dividends", "splits", "volume")
+        }
+        data = MarketData(**moved)  # so that the run crosses the end of a year
+    return data, strategy, settings
+
+
+ACCOUNTS = range(70)
+
+
+@pytest.mark.parametrize("seed", ACCOUNTS)
+def test_an_account_adds_up(seed):
+    data, strategy, settings = account(seed)
+    result = b.run(data, strategy, **settings)
+    ledger, quotes = result.ledger, data.close.ffill().loc[result.ledger.index]
+    change = ledger["profit"] + ledger["interest"] + ledger["flow"] - ledger["cost"] - ledger.get("tax", 0)
+    assert_allclose(ledger["wealth"], settings["initial_wealth"] + change.cumsum(), atol=1e-5, rtol=0)
+    if result.shares.min(axis=None) >= 0:
+        assert_allclose((result.shares * quotes).sum(axis=1) + ledger["cash"], ledger["wealth"], atol=1e-3, rtol=0)
+    assert ledger["cash"].min() >= 0 and not result.ruined and ledger["return"].abs().max() < 0.5
+    assert not {"solve failed", "order rejected"} & set(result.notices["kind"])
+    if settings["lot_size"] is not None:
+        units = [0.01 if isinstance(settings["lot_size"], dict) and not i else 1 for i in range(7)]
+        assert_allclose(result.shares / units, (result.shares / units).round(), atol=1e-6)
+    if "tax" in settings:
+        sold, lots = result.realized, result.lots
+        held = lots.groupby("asset")["shares"].sum().reindex(data.assets, fill_value=0.0)
+        assert_allclose(held, result.shares.iloc[-1], atol=1e-6)
+        # A washed loss is in neither sum of gains unless it has moved to the basis of another lot.
+        gains = sold["gain"].sum() + lots["gain"].sum() + ledger["dividends"].sum()
+        fees = ledger.get("cost_management", ledger["cost"] * 0).sum() * (settings["lot_size"] is None)
+        shaved = gains - (ledger["profit"].sum() - result.trades["cost"].sum())
+        assert -fees - 1e-5 <= shaved <= 1e-5
+        assert (sold["disallowed"] <= (sold["basis"] - sold["proceeds"]).clip(lower=0) + 1e-9).all()
+        assert ledger["tax"].sum() == pytest.approx(result.tax_years.query("paid")["tax"].sum())
+
+
+@pytest.mark.parametrize("seed", ACCOUNTS[:30])
+def test_an_accounts_past_does_not_depend_on_its_future(seed):
+    data, strategy, settings = account(seed)
+    today, noise = data.dates[120], np.random.default_rng(seed).lognormal(0, 0.1, data.prices.shape)
+    noise[:121] = 1.0
+    altered = replace(data, **{name: getattr(data, name) * noise for name in ("prices", "close", "dividends")})
+    first, second = (b.run(market, strategy, **settings) for market in (data, altered))
+    for name in ("ledger", "shares"):
+        assert_frame_equal(getattr(first, name)[:today], getattr(second, name)[:today], check_exact=True)
+
+
+@pytest.mark.parametrize("seed", ACCOUNTS[1:30:2])
+def test_tax_at_zero_rates_changes_nothing(seed):
+    data, strategy, settings = account(seed)
+    free, untaxed = (b.run(data, strategy, **settings | {"tax": tax}) for tax in (b.CapitalGains(0, 0), None))
+    assert_allclose(free.ledger["wealth"], untaxed.ledger["wealth"], rtol=1e-9)

@@ -63,3 +63,9 @@ def test_a_ticker_named_like_a_windows_device_gets_a_file_that_windows_allows(mo
 
     monkeypatch.setattr(yahoo.sys, "platform", "win32")  # simulated
     assert [yahoo._file_name(name) for name in ("CON.DE", "CONE")] == ["%43ON.DE.parquet", "CONE.parquet"]
+
+
+def test_yahoo_supplies_the_currencies_and_their_rates():
+    data = load_prices("yahoo:PENCE,SPY", currency="USD", benchmark="yahoo:POUND")
+    assert data.close.iloc[0].tolist() == [2.5 * 240, 250] and data.benchmark.iloc[0] == 240 * 240  # each reply is 240
+    assert data.source["converted from"] == "GBP" and not data.notes
