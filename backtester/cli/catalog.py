@@ -52,9 +52,8 @@ def show(what: str | None, plugins: Iterable[str]) -> None:
                 print(textwrap.fill(summary, 110, initial_indent=" " * 6, subsequent_indent=" " * 6))
             print()
     if not named:
-        print(
-            "Write NAME:VALUE,KEY=VALUE. A key in brackets or with a default may be left out.\n`backtester list NAME` explains each key."
-        )
+        print("Write NAME:VALUE,KEY=VALUE. A key in brackets or with a default may be left out.")
+        print("`backtester list NAME` explains each key.")
 
 
 def _usage(kind: Any) -> str:

@@ -22,7 +22,7 @@ def _note_adjusted_prices(ledger: Ledger, settings: Settings) -> None:
     """Say what follows for the assets that were held without prices as quoted."""
     if not (settings.holds_shares or settings.costs.counts_shares):
         return
-    are_apart = ledger.tape.data.actions.are_apart
+    are_apart = ledger.tape.shares.are_apart
     if len(lacking := are_apart.index[~are_apart & ledger.held.any(axis=0)]):
         effects = {
             "numbers of shares are at adjusted prices": settings.lot_size is not None or settings.costs.counts_shares,

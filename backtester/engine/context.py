@@ -137,6 +137,12 @@ class Context:
         return (self._ledger.costs if model is None else self._tape.costs(model)).at(self.bar, self.wealth)
 
     @property
+    def lot_values(self) -> np.ndarray | None:
+        """What one lot of each asset is worth, as a fraction of wealth. None if fractions can be traded."""
+        shares = self._ledger.shares
+        return None if shares is None else shares.lots * self._tape.shares.prices[self.bar] / self.wealth
+
+    @property
     def is_taxed(self) -> bool:
         """Whether the run pays tax on gains."""
         return self._ledger.taxes is not None and any(self._ledger.taxes.rules.rates)

@@ -134,8 +134,8 @@ def simulate(
     note_caveats(loop.ledger, strategy, settings)
     stop = loop.ledger.bar + 1
     review = loop.decide.review(tape.dates[:stop], tape.returns[:stop], tape.bars_per_year)
-    is_twin = not whole and settings.tax is not None
-    exposures = loop.decide.exposures(tape.dates[:stop], tape.returns[:stop], first) if whole or is_twin else None
+    keeps_risk = whole or settings.tax is not None  # the tracking error of a run that ignores tax is reported
+    exposures = loop.decide.exposures(tape.dates[:stop], tape.returns[:stop], first) if keeps_risk else None
     result = build_result(loop.ledger, strategy, settings, review, exposures, whole)
     # Subscribers may steer a run or keep records of it, so they cannot be given a second one.
     if result.taxes is None or not whole or subscribers or (blind := strategy.tax_blind()) is None:

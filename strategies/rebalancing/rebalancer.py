@@ -1,6 +1,7 @@
 """One run of an optimizing strategy: estimate, choose a pace, optimize, and say how it went."""
 
 import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from strategies.estimators.slow import with_slow_assets
 from strategies.optimize.methods.base import Method
 from strategies.optimize.methods.heuristic.method import Heuristic
 from strategies.optimize.methods.mip import MixedInteger
-from strategies.optimize.repair import Repairing
+from strategies.optimize.repair import Found, Repairing
 from strategies.optimize.solver import Solver
 from strategies.optimize.taxes.branching import TaxSearch
 from strategies.problem.covariance import riskless
@@ -37,7 +38,7 @@ from strategies.rebalancing.forecaster import Forecaster
 from strategies.rebalancing.outcome import order_from, record_hold
 from strategies.rebalancing.pace import AutoPace, Pace
 from strategies.rebalancing.review import Journal
-from strategies.rebalancing.rounding import order_limits
+from strategies.rebalancing.rounding import order_limits, within_whole_lots
 from strategies.rebalancing.taxes import with_taxes
 
 
@@ -101,7 +102,10 @@ class Rebalancer(Decider):
             )
             if context.flow and any(limit.on_trading for limit in problem.mandate.limits):
                 problem = self._after_flow(context, problem)
-            found = self._solve(problem if outlook.taxes is None else self._taxed(context, problem, outlook.taxes))
+            taxed = problem if outlook.taxes is None else self._taxed(context, problem, outlook.taxes)
+            found = self._solve(taxed)
+            if (lots := context.lot_values) is not None:
+                found = self._in_lots(taxed, found, lots)
         except (InfeasibleError, SolverError) as error:
             if problem is not None:
                 self._advice.after_error(problem, outlook.window, error)
@@ -115,6 +119,13 @@ class Rebalancer(Decider):
         self._pace.learn(context, outlook)
         self._ordered = problem, found[0], outlook.taxes
         return order_from(context, problem, found, speed, outlook)
+
+    def _in_lots(self, problem: Problem, found: Found, lots: np.ndarray) -> Found:
+        """The answer under ceilings that whole lots can reach, where those matter and can be kept."""
+        if (lowered := within_whole_lots(problem, found[0], lots)) is not None:
+            with suppress(InfeasibleError, SolverError):
+                return TaxSearch(self._strict)(lowered, explain=False)
+        return found
 
     def _taxed(self, context: Context, problem: Problem, taxes: SaleTaxes) -> Problem:
         if not problem.goal.weighs_cost and self._ordered is None:

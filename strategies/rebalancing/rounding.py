@@ -1,5 +1,6 @@
 """A problem's limits in the form in which rounding to whole lots keeps them."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,9 @@ from backtester.tax.outlook import SaleTaxes
 from strategies.problem import goals, limits
 from strategies.problem.breaches import Breach, breaches
 from strategies.problem.problem import Answer, Problem
+
+_IDLE = 0.002  # of wealth; less is not worth another solve
+_FAR = 1e3
 
 
 def order_limits(problem: Problem, answer: Answer, taxes: SaleTaxes | None) -> OrderLimits:
@@ -27,6 +31,23 @@ def order_limits(problem: Problem, answer: Answer, taxes: SaleTaxes | None) -> O
     # Whole lots always leave some cash, so a fixed share of it is a floor for them.
     known |= {box.name for box in mandate.boxes if box.floor[-1] == box.ceiling[-1]}
     return OrderLimits(box, rows, partial(_review, problem, known, answer.cost))
+
+
+def within_whole_lots(problem: Problem, answer: Answer, lots: np.ndarray) -> Problem | None:
+    """The problem with its ceilings lowered to whole `lots`, if the assets traded could not take up the rest.
+
+    The optimizer then says where that money goes, which would otherwise lie idle.
+    """
+    ceilings, size = problem.mandate.box[1, :-1], 1 - answer.cost
+    if problem.mandate.is_default or answer.is_repair or not np.isfinite(ceilings[answer.trades != 0]).all():
+        return None
+    most = np.floor((np.minimum(ceilings, _FAR) * size - problem.current) / lots + 1e-9) * lots
+    room = np.where(answer.trades > 0, most, np.minimum(most, 0.0)) - answer.trades
+    if -room[(answer.trades != 0) & (problem.current + answer.trades != 0)].sum() <= _IDLE:
+        return None
+    lowered = np.where(np.isfinite(ceilings), np.maximum(problem.current + most, 0.0) / size, np.nan)
+    unset = np.full(len(lots) + 1, np.nan)
+    return replace(problem, mandate=problem.mandate.plus(limits.Box("whole lots", unset, np.append(lowered, np.nan))))
 
 
 def _row(size: int, coefficients: np.ndarray | float, bound: float, scales: bool = True) -> np.ndarray:

@@ -64,7 +64,7 @@ def _candidates(fees: np.ndarray, shares: np.ndarray, values: np.ndarray) -> Ite
         for least in (0.0, floor, *([float(np.median(fees[more]))] if more.any() else [])):
             yield (tariff := slope._replace(minimum=least))
             less = fees < tariff.fees(shares, values) * (1 - _NEAR) - _CENT
-            if less.any() and 0 < (most := float(np.median(fees[less] / values[less]))) < 0.5:
-                yield tariff._replace(maximum=most)
+            if less.any() and 0 < (most := float(fees[less].sum() / values[less].sum())) < 0.5:
+                yield tariff._replace(maximum=float(f"{most:.2g}"))  # small fees in whole cents show no more digits
     per_share, rate, fixed = nnls(np.column_stack([shares, values, np.ones(len(fees))]), fees)[0]
     yield from (Tariff(per_share, rate, fixed=fixed), Tariff(0, rate, fixed=fixed), Tariff(per_share, fixed=fixed))

@@ -261,7 +261,13 @@ class Ledger:
             wanted = self._vector(order.weights)
             return *settle_target(curve, weights, cash, wanted, movable), wanted, weights
         wanted, planned = self._vector(order.trades), math.nan if order.cash is None else float(order.cash)
-        return *settle_trades(curve, weights, cash, wanted, planned, movable), wanted, None
+        trades, left = settle_trades(curve, weights, cash, wanted, planned, movable)
+        if math.isnan(left) and cash < 0 <= planned and (total := float((weights + wanted).sum()) + planned) > 0:
+            self.note(
+                "order enlarged", "its sales did not cover a withdrawal and their costs, so a little more was sold"
+            )
+            trades, left = settle_target(curve, weights, cash, (weights + wanted) / total, movable)
+        return trades, left, wanted, None
 
     def execute(
         self, order: AnyOrder, reason: str, *, is_part: bool = False, all_open: bool = False

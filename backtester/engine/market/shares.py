@@ -3,13 +3,16 @@
 import numpy as np
 
 from datafeeds import MarketData
+from datafeeds.actions import find_actions
 
 
 class ShareTape:
     """Bars by assets. `prices` has the latest quote, and 1 before the first. `moves` are returns without dividends."""
 
-    def __init__(self, data: MarketData) -> None:
-        actions = data.actions
+    def __init__(self, data: MarketData, counts_shares: bool) -> None:
+        """Unless a run `counts_shares`, prices that were built from returns serve as well."""
+        actions = data.actions if counts_shares or data.has_quotes else find_actions(data.prices, None, None, None)
+        self.are_apart = actions.are_apart
         latest = np.ascontiguousarray(actions.quotes.ffill().to_numpy())
         self.prices = np.nan_to_num(latest, nan=1.0)
         dividends, splits = (np.ascontiguousarray(table) for table in (actions.dividends, actions.splits))

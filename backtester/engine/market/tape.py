@@ -52,6 +52,7 @@ class Tape:
             settings.cash_rate, settings.cash_rate_is_per_bar, self.dates, self.years
         )
         self._schedules: dict[int, tuple[CostModel, CostSchedule]] = {}
+        self._counts_shares = settings.lot_size is not None
         self._traded: dict[int, np.ndarray] = {}
 
     def closed(self, bar: int) -> np.ndarray | None:
@@ -73,7 +74,7 @@ class Tape:
 
     @cached_property
     def shares(self) -> ShareTape:
-        return ShareTape(self.data)
+        return ShareTape(self.data, self._counts_shares)
 
     def last_price(self, asset: int, bar: int) -> float:
         return float(self._prices[bar - np.argmax(self.quoted[bar::-1, asset]), asset])

@@ -65,28 +65,41 @@ def _move(curve: Curve, rows: np.ndarray, excess: np.ndarray, table: np.ndarray,
 
 
 @compiled
+def _breach(excess: np.ndarray) -> float:
+    total = 0.0
+    for beyond in excess:
+        total += max(beyond, 0.0)
+    return total
+
+
+@compiled
 def _best_move(
-    curve: Curve, rows: np.ndarray, excess: np.ndarray, table: np.ndarray, cash: tuple[float, float, float], movers: int
+    curve: Curve,
+    rows: np.ndarray,
+    excess: np.ndarray,
+    table: np.ndarray,
+    cash: tuple[float, float, float],
+    stride: float,
 ) -> tuple[int, float]:
-    """The asset and its new number of lots; -1 if no move helps. `cash` is what is left, planned, and the least."""
+    """The asset and its new number of lots; -1 if no move helps. `cash` is what is left, planned, and the least.
+
+    A move is one lot, or as many as the `stride` pays for.
+    """
     left, planned, least = cash
-    short, beyond = max(least - left, 0.0), 0.0
-    for r in range(len(rows)):
-        beyond += max(excess[r], 0.0)
-    broken, stride = _OVERDRAFT * short + beyond, (short or max(left - planned, 0.0) or beyond) / movers
+    short, beyond = max(least - left, 0.0), _breach(excess)
     chosen, its_count, mends, lowest = -1, 0.0, False, np.inf
     for i in range(table.shape[1]):
-        lots = max(np.floor(stride / table[LOT, i]), 1.0)  # cheap shares move many at a time
-        for step in (lots, -lots, 1.0 * (lots > 1), -1.0 * (lots > 1)):
+        lots = max(np.floor(stride / table[LOT, i]), 1.0)
+        for step in (lots, -lots):
             count = min(max(table[COUNT, i] + step, table[LOW, i]), table[HIGH, i])
             if count == table[COUNT, i]:
                 continue
             trade, before = _trade(table, i, count), table[TRADE, i]
             paid = asset_cost(curve, i, trade)[0]
-            after = left + before + table[PAID, i] - trade - paid
-            worse = _OVERDRAFT * max(least - after, 0.0) - broken
+            after, outside = left + before + table[PAID, i] - trade - paid, 0.0
             for r in range(len(rows)):
-                worse += max(excess[r] + _change(rows, r, table, i, trade, paid), 0.0)
+                outside += max(excess[r] + _change(rows, r, table, i, trade, paid), 0.0)
+            worse = _OVERDRAFT * (max(least - after, 0.0) - short) + (outside - beyond)
             further = (trade - table[IDEAL, i]) ** 2 - (before - table[IDEAL, i]) ** 2
             gain = _CASH_WEIGHT * ((left - planned) ** 2 - (after - planned) ** 2) - further
             if worse < -1e-15 and (not mends or further / -worse < lowest):
@@ -96,15 +109,34 @@ def _best_move(
     return chosen, its_count
 
 
+@compiled
+def _descend(
+    curve: Curve, rows: np.ndarray, excess: np.ndarray, table: np.ndarray, cash: tuple[float, float, float]
+) -> float:
+    """Make the best move while there is one, and return the cash left. Cheap shares move many at a time."""
+    (left, planned, least), movers, smallest, caution = cash, 1, np.inf, 1.0
+    for i in range(table.shape[1]):
+        if table[LOW, i] < table[HIGH, i]:
+            movers, smallest = movers + 1, min(smallest, table[LOT, i])
+    for _ in range(500 + 100 * movers):
+        stride = (least - left if left < least else caution * max(left - planned, _breach(excess))) / movers
+        asset, count = _best_move(curve, rows, excess, table, (left, planned, least), stride)
+        if asset >= 0:
+            left += _move(curve, rows, excess, table, asset, count)
+        elif stride >= 2 * smallest and left >= least:
+            caution /= 4
+        else:
+            break
+    return left
+
+
 @allocating
 def search(
     curve: Curve, table: np.ndarray, cash: float, planned: float, box: np.ndarray, rows: np.ndarray
 ) -> tuple[float, bool]:
     """Fill in the table's TRADE. Returns the cash left, and whether that is enough."""
     size, ideal_cost, excess = table.shape[1], 0.0, np.empty(len(rows))
-    movers = 1
     for i in range(size):
-        movers += abs(table[IDEAL, i]) > DUST
         ideal_cost += asset_cost(curve, i, table[IDEAL, i])[0]
     sizes = 1.0 - ideal_cost, 1.0 - ideal_cost
     for _ in range(4):  # bounds are on the wealth after costs, which rounding changes a little
@@ -120,11 +152,7 @@ def search(
                 _set_range(table, i, box, sizes)
                 nearest = min(max(np.rint(table[IDEAL, i] / table[LOT, i]), table[LOW, i]), table[HIGH, i])
                 left += _move(curve, rows, excess, table, i, nearest)
-        for _ in range(200 + 50 * movers):
-            asset, count = _best_move(curve, rows, excess, table, (left, planned, least - 1e-15), movers)
-            if asset < 0:
-                break
-            left += _move(curve, rows, excess, table, asset, count)
+        left = _descend(curve, rows, excess, table, (left, planned, least - 1e-15))
         after, is_within = 1.0, True
         for i in range(size):
             after -= table[PAID, i]

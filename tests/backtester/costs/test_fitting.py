@@ -74,10 +74,10 @@ def test_the_estimates_are_unbiased_and_their_intervals_cover_the_truth(raw):
 
 def test_small_orders_cannot_show_impact_and_the_number_that_would_is_given():
     data = synthetic_market(20, 3000)
-    fit = b.fit_costs(planted(data, 0, count=100, largest=0.01), data)
+    fit = b.fit_costs(planted(data, 0, count=100, largest=0.002), data)
     assert fit.orders_needed > 100 and "cannot tell impact from zero" in fit.findings[1]
     assert list(fit.scenarios) == ["low", "fitted", "high"]
-    assert b.fit_costs(planted(data, 0, count=3 * fit.orders_needed, largest=0.01), data).orders_needed is None
+    assert b.fit_costs(planted(data, 0, count=3 * fit.orders_needed, largest=0.002), data).orders_needed is None
 
 
 def test_without_arrival_prices_the_previous_close_serves_across_a_split(raw):

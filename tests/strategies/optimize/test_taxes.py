@@ -151,8 +151,8 @@ def test_a_method_that_cannot_count_tax_says_so():
     [
         {"constraints": [st.MaxHoldings(4)]},
         {"constraints": [st.Bounds(upper=0.3), st.MaxTurnover(0.1)]},
-        {"kind": st.TargetVolatility, "mean": 0.05},
-        {"kind": st.MeanVariance, "mean": 0.05, "objective": "scaled"},
+        {"kind": st.TargetVolatility, "mean": {"*": 0.05, "A0": 0.06}},
+        {"kind": st.MeanVariance, "mean": {"*": 0.05, "A0": 0.06}, "objective": "scaled"},
     ],
 )
 def test_every_goal_and_limit_pays_less_tax_when_it_is_counted(options):
