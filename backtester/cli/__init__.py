@@ -1,5 +1,7 @@
 """The command line. It loads NumPy and the rest only once a command runs, so that --help is quick."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -10,6 +12,9 @@ from backtester.packages import hidden_packages
 
 def main() -> None:
     """Run the command in `sys.argv`. A mistake in the input ends with a message and exit status 2."""
+    # Imports make a million objects that last to the end. Searching them for garbage took a fifth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a console that lacks ≤ or · must not stop a run

@@ -15,6 +15,7 @@ from typing import Any
 
 import numba
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from platformdirs import user_cache_path
 
@@ -37,7 +38,7 @@ class KernelCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The compiled kernel, or None if it must be compiled."""
-        context.refresh()
+        rtsys.initialize(context)  # all that machine code needs; the compiler's own tables take a third of a second
         if (file := self._file(signature, context.codegen())) is None:
             return None
         try:

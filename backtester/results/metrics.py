@@ -143,6 +143,11 @@ def performance(returns: pd.Series, cash: np.ndarray, bars_per_year: float) -> d
     }
 
 
+def before_tax(ledger: pd.DataFrame) -> pd.Series:
+    """The returns to set against a benchmark, which pays no tax. A yearly bill would pass for tracking error."""
+    return ledger["pre_tax_return" if "tax" in ledger else "return"]
+
+
 def cash_returns(ledger: pd.DataFrame) -> np.ndarray:
     """The return on cash for each bar elapsed, to go with `periods`."""
     return ledger["cash_return"].to_numpy()[1:]
@@ -152,6 +157,7 @@ def beside_benchmark(
     ledger: pd.DataFrame, levels: pd.Series | None, bars_per_year: float
 ) -> tuple[pd.DataFrame, float]:
     """The ledger's returns at the coarser of the fund's and the benchmark's frequencies, and how many make a year."""
+    ledger = ledger.assign(**{"return": before_tax(ledger)}) if "tax" in ledger else ledger
     if levels is None:
         return ledger, bars_per_year
     grown = growth(ledger[["return", "cash_return"]]).loc[levels.index].assign(benchmark_return=levels)
@@ -170,8 +176,8 @@ def _against_target(ledger: pd.DataFrame, rebalances: pd.DataFrame, bars: float)
     target = ledger["target_return"]
     figures = {
         "target_cagr": cagr(target),
-        "active_return": cagr(ledger["return"]) - cagr(target),
-        "active_risk": active_risk(ledger["return"], target.to_numpy(), bars),
+        "active_return": cagr(before_tax(ledger)) - cagr(target),
+        "active_risk": active_risk(before_tax(ledger), target.to_numpy(), bars),
     }
     if "predicted_tracking_error" in rebalances:
         predicted = rebalances["predicted_tracking_error"]
@@ -206,7 +212,7 @@ def summarize(
     figures = {"final_wealth": float(ledger["wealth"].iloc[-1]), **performance(ledger["return"], cash, bars)}
     figures |= {
         "gross_cagr": gross_rate,
-        "cost_drag": gross_rate - (cagr(ledger["pre_tax_return"]) if "tax" in ledger else figures["cagr"]),
+        "cost_drag": gross_rate - cagr(before_tax(ledger)),
         "turnover": ratio(turnover.sum(), years(ledger.index)),
         "total_cost": float(ledger["cost"].sum()),
         "cost_per_traded": ratio(rebalances["cost"].sum(), traded),

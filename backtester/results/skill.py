@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from backtester.compiled import compiled
+from backtester.results.student import student_reach
 
 COLUMNS = ("years", "mean_forecast", "mean_return", "forecast_variance", "return_variance", "covariance")
 """A period's length; then, across the assets, moments of the annual forecasts and of the returns that followed."""
@@ -25,9 +26,7 @@ class Slope(NamedTuple):
 
     def interval(self) -> tuple[float, float]:
         """The 95% interval; NaN if there are too few periods."""
-        from scipy.special import stdtrit
-
-        reach = self.error * float(stdtrit(self.freedom, (1 + CONFIDENCE) / 2))
+        reach = self.error * student_reach(self.freedom, CONFIDENCE)
         return self.estimate - reach, self.estimate + reach
 
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -30,6 +31,8 @@ class Outline:
     """Purchases and sales as fractions of wealth, summed over the run."""
     ruin: str
     """What ruined the fund, or nothing."""
+    tax: Sequence[tuple[int, float]] = ()
+    """Where tax was paid: the position among the returns, and what it took off that return."""
 
     @classmethod
     def of(cls, result: Result) -> "Outline":
@@ -41,7 +44,14 @@ class Outline:
             return cls(result.returns.to_numpy(), figures, -np.inf, traded, f"ruined: {cause}")
         fees = sum((ledger[name].to_numpy()[1:] for name in FEES if name in ledger), np.zeros(len(ledger) - 1))
         held = ledger["gross_return"].to_numpy() - np.append(0.0, fees / ledger["wealth"].replace(0, 1).to_numpy()[:-1])
-        return cls(result.returns.to_numpy(), figures, float(np.log1p(held).sum()), traded, "")
+        taken = (metrics.before_tax(ledger) - ledger["return"]).to_numpy()[1:]
+        tax = [(bar, taken.item(bar)) for bar in np.flatnonzero(taken).tolist()]
+        return cls(result.returns.to_numpy(), figures, float(np.log1p(held).sum()), traded, "", tax)
+
+    def taxes(self) -> np.ndarray:
+        """What tax took off each return."""
+        taken = dict(self.tax)
+        return np.array([taken.get(bar, 0.0) for bar in range(len(self.returns))]) if taken else 0 * self.returns
 
     def save(self, folder: str | PathLike[str], key: str) -> None:
         content, facts = io.BytesIO(), {name: value for name, value in vars(self).items() if name != "returns"}

@@ -38,6 +38,6 @@ def common_target(data: MarketData, rows: Mapping[str, Row], results: Mapping[st
 
 def tracking_errors(target: Target, results: Mapping[str, Result]) -> dict[str, float]:
     return {
-        name: metrics.active_risk(run.ledger["return"], target.returns[: len(run.ledger)], run.bars_per_year)
+        name: metrics.active_risk(metrics.before_tax(run.ledger), target.returns[: len(run.ledger)], run.bars_per_year)
         for name, run in results.items()
     }

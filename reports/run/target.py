@@ -27,9 +27,10 @@ def follows_target(result: Result) -> bool:
 def target_sentences(summary: pd.Series) -> list[str]:
     if "active_return" not in summary:
         return []
+    basis = " before tax" * ("tax_paid" in summary)
     return [
         f"Its target, the weights that it follows, returned {formats.percent(summary['target_cagr'])} a year without "
-        f"costs. That is an active return of {formats.signed_percent(summary['active_return'])} a year, "
+        f"costs. That is an active return of {formats.signed_percent(summary['active_return'])} a year{basis}, "
         f"at a tracking error of {formats.percent(summary['active_risk'])}."
     ]
 
@@ -52,10 +53,10 @@ def target_section(result: Result, summary: pd.Series, points: int) -> Section:
     if result.breakdown is None or result.breakdown.target is None:
         return Section("Against the target", [])
     active, groups = result.active_weights[result.ledger["wealth"] > 0], result.breakdown.groups(None)
-    ahead = metrics.growth(result.ledger[["return", "gross_return"]])
+    ahead = metrics.growth(result.ledger[["gross_return"]].assign(net=metrics.before_tax(result.ledger)))
     ahead = ahead.div(metrics.growth(result.ledger["target_return"]), axis=0) - 1
     lines = [
-        plot.line(plot.thinned(ahead["return"], points), "Net of costs", plot.BLUE),
+        plot.line(plot.thinned(ahead["net"], points), "Net of costs", plot.BLUE),
         plot.line(plot.thinned(ahead["gross_return"], points), "Before costs", plot.ORANGE, width=1.2),
     ]
     names = [name for name in ("target_cagr", "active_return", "active_risk", "active_risk_bias") if name in summary]

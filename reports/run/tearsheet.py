@@ -71,7 +71,10 @@ def strategy_name(result: Result) -> str:
 def tiles(figures: pd.Series, *, relative: bool = False) -> list[tuple[str, str, str]]:
     """With `relative`, the figures against the target take the place of volatility and the Sharpe ratio."""
     middle = (
-        {"active_return": "over the target, net", "active_risk": "realized, a year"}
+        {
+            "active_return": f"over the target, {'before tax' if 'tax_paid' in figures else 'net'}",
+            "active_risk": "realized, a year",
+        }
         if relative
         else {"volatility": "a year", "sharpe": "net of costs"}
     )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
+import scipy  # its parts load on first use
 
 from backtester.parameters import check_count
 from strategies.estimators.base import CovarianceEstimator, Window, widen

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.sparse
+import scipy  # its parts load on first use
 
 from backtester.errors import ConfigError
 from backtester.parameters import align, check_known

@@ -7,8 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse
+import scipy  # its parts load on first use
 
 
 class Risk(NamedTuple):

@@ -70,14 +70,14 @@ class Evidence:
         return {key: cut(run) for key, run in runs.items()}
 
     def _add_losses(self, runs: Mapping[str, Outline], target: np.ndarray, aversion: float) -> None:
-        """Cost drag + (aversion / 2) · tracking error². Drift lasts long, so it is resampled in long blocks."""
-        active = np.column_stack([run.returns - target for run in runs.values()])
+        """Cost and tax drag + (aversion / 2) · tracking error². Drift lasts, so it is resampled in long blocks."""
+        active = np.column_stack([run.returns + run.taxes() - target for run in runs.values()])
         penalties = aversion / 2 * self._window[2] * (active - active.mean(axis=0)) ** 2
         drawn = statistics.resampled_means(penalties, max(int(len(active) ** 0.5), 1))[0]
         if len(active) < statistics.FEWEST_BARS:
             drawn = drawn[:1] * np.nan
         for (key, run), penalty, samples in zip(runs.items(), penalties.mean(axis=0), drawn.T, strict=True):
-            drag = run.figures["cost_drag"]
+            drag = run.figures["cost_drag"] + float(run.taxes().sum()) / self._window[1]
             self._runs[key] = replace(run, figures=run.figures | {"tracking_loss": drag + float(penalty)})
             self._samples["tracking_loss"][key] = drag + samples
 

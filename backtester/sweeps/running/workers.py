@@ -62,6 +62,8 @@ def usable_cores() -> int:
 
 
 def in_this_process(data: MarketData, jobs: Sequence[Job]) -> Finished:
+    import scipy.linalg  # noqa: F401  (its BLAS can only be limited once it is loaded)
+
     with threadpool_limits(1):
         for job in jobs:
             yield job, attempt(data, job)

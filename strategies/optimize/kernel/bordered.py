@@ -1,7 +1,7 @@
 """Large systems [[θΣ + diag(h), A'], [A, −diag(e)]], solved without giving up the structure of Σ."""
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy  # its parts load on first use
 
 from strategies.problem.covariance import Cholesky, Covariance, Risk, from_arrays
 
@@ -60,7 +60,7 @@ def solve_working_set(
         system[np.arange(count), np.arange(count)] += diagonal * weight
         system[count:, :count], system[:count, count:] = border, border.T
         step[:count] *= weight
-        _, _, step[:], failed = lapack.dgesv(system, step, overwrite_a=True)
+        _, _, step[:], failed = scipy.linalg.lapack.dgesv(system, step, overwrite_a=True)
         step[count:] /= weight
         return not failed
     try:

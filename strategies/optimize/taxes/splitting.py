@@ -6,7 +6,7 @@ seen, so the guess serves to choose sides and to start the kernel, which then so
 """
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy  # its parts load on first use
 
 from backtester.compiled import allocating
 from strategies.problem.goals import PricedRisk
@@ -27,10 +27,10 @@ def guess_trades(problem: Problem, start: np.ndarray, reach: np.ndarray) -> np.n
     own = float(np.median(hessian.diagonal() - common**2 / max(common.sum(), 1e-300))) + 1e-9
     trades, force, rates = start, np.zeros(size), problem.costs.rate(1.0)
     for pull in own * np.array(_PULLS):
-        factor = lapack.dpotrf((hessian + pull * np.eye(size)).T, lower=True, overwrite_a=True)[0]
-        spread = lapack.dpotrs(factor, np.ones(size), lower=True)[0]
+        factor = scipy.linalg.lapack.dpotrf((hessian + pull * np.eye(size)).T, lower=True, overwrite_a=True)[0]
+        spread = scipy.linalg.lapack.dpotrs(factor, np.ones(size), lower=True)[0]
         for _ in range(_ROUNDS):
-            smooth = lapack.dpotrs(factor, pull * trades - force - gradient, lower=True)[0]
+            smooth = scipy.linalg.lapack.dpotrs(factor, pull * trades - force - gradient, lower=True)[0]
             smooth += spread * (start.sum() - smooth.sum()) / spread.sum()
             trades = _nearest(problem.levy, rates, reach, smooth + force / pull, pull)
             force += pull * (smooth - trades)

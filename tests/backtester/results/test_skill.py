@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import stdtrit
 
 from backtester import LinearCost, Result, run
+from backtester.results.student import student_reach
 from reports.run.forecasts import forecast_warnings, skill_sentence
 from strategies import CashRange, EqualWeight, MeanVariance, MinRisk
 from tests.support.markets import planted
@@ -75,3 +77,8 @@ def test_the_review_is_saved_with_the_result(tmp_path):
     result.save(tmp_path)
     pd.testing.assert_series_equal(Result.load(tmp_path).summary(), result.summary())
     assert result.summary()["forecast_halflife"] == np.inf
+
+
+@pytest.mark.parametrize("freedom", [1, 2, 3, 7, 30, 200, 5000])
+def test_the_reach_of_an_interval_is_scipys(freedom):
+    assert student_reach(freedom, 0.95) == pytest.approx(stdtrit(freedom, 0.975), rel=1e-9)

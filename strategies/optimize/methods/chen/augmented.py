@@ -10,7 +10,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import scipy.sparse
+import scipy  # its parts load on first use
 
 from strategies.optimize.methods.blends import Blend
 from strategies.optimize.methods.finish import at_true_cost, finish
