@@ -1,6 +1,7 @@
 """Plotly figures as plain dictionaries, in one style. Users' text is escaped here and nowhere else."""
 
 import html
+import math
 import textwrap
 from collections.abc import Iterable
 from typing import Any
@@ -40,7 +41,8 @@ def translucent(hex_colour: str, opacity: float) -> str:
 
 
 def numbers(values: Iterable[float], digits: int = 5) -> list[float | None]:
-    return [float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in np.asarray(values, dtype=float)]
+    form = f"%.{digits}g"
+    return [float(form % value) if math.isfinite(value) else None for value in np.asarray(values, dtype=float).tolist()]
 
 
 def places(index: Any) -> list[Any]:

@@ -9,6 +9,7 @@ from numba.core import event
 from numba.core.dispatcher import Dispatcher
 
 from backtester.compiled.cache import KernelCache
+from backtester.compiled.inner import with_twin
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,9 +30,11 @@ def allocating(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(error_model="numpy", **options)(function)
+    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if isinstance(dispatcher, Dispatcher):  # under NUMBA_DISABLE_JIT it is the function itself
         vars(dispatcher)["_cache"] = KernelCache(dispatcher)
+        if not options["_nrt"]:
+            with_twin(dispatcher)
     return dispatcher
 
 
@@ -45,7 +48,7 @@ class _Notice(event.Listener):
         if not self.said and isinstance(cache, KernelCache):
             self.said = True
             after = "This happens once." if cache.cache_path else "Set NUMBA_CACHE_DIR to a writable folder to keep it."
-            print(f"Compiling the numerical code, which takes up to a minute. {after}", file=sys.stderr)
+            print(f"Compiling the numerical code, which takes up to half a minute. {after}", file=sys.stderr)
 
     def on_end(self, happening: Any) -> None:
         """Nothing to add."""

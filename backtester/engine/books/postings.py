@@ -45,7 +45,10 @@ def book(
     totals: np.ndarray,
 ) -> tuple[np.ndarray, float, float, float, float]:
     """Apply `trades` in currency; returns the rows of an Execution, and sums: held, bought, sold, paid."""
-    traded, count = np.empty((np.count_nonzero(trades), 3)), 0
+    count = 0
+    for trade in trades:
+        count += trade != 0.0
+    traded, count = np.empty((count, 3)), 0
     value = bought = sold = paid = 0.0
     for i in range(len(trades)):
         if trades[i] != 0.0:
