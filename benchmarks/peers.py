@@ -66,17 +66,17 @@ def best_cvxportfolio(data: MarketData, rebalances: int, step: int = 1, **setup:
     return min(times.values()), f"({min(times, key=times.__getitem__)})"
 
 
-def skfolio_time(data: MarketData, rebalances: int) -> float | None:
+def skfolio_time(data: MarketData, rebalances: int, risk: str = "VARIANCE") -> float | None:
     if not (python := os.environ.get("SKFOLIO_PYTHON")):
         return None
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "returns.csv"
         data.prices.pct_change().iloc[1 : 254 + rebalances].to_csv(file)
-        return float(subprocess.check_output([python, Path(__file__).with_name("skfolio_walk.py"), file]))
+        return float(subprocess.check_output([python, Path(__file__).with_name("skfolio_walk.py"), file, risk]))
 
 
 def optimizers() -> Iterator[Figure]:
-    for assets, rebalances, target in ((30, 300, 100), (100, 150, 100), (431, 30, 300)):
+    for assets, rebalances, target in ((30, 300, 200), (100, 150, 300), (431, 30, 1000)):
         data = panel(assets)
         ours = per_rebalance(data, MeanVariance(AVERSION))
         time, solver = best_cvxportfolio(data, rebalances)
@@ -137,6 +137,6 @@ def sweeps() -> Iterator[Figure]:
 
     solver = best_cvxportfolio(data, 100)[1].strip("()")
     other, serial = cvxportfolio_time(data, solver, len(data.dates) - FIRST - 2), timed(5, 1)
-    yield faster("100 runs and their companions on one core, against one daily cvxportfolio run", serial, other, 1)
+    yield faster("100 runs and their companions on one core, against one daily cvxportfolio run", serial, other, 5)
     aversions = int(np.ceil(5 * 70 / serial))
     yield faster(f"{20 * aversions} runs on two workers, against one", timed(aversions, 2), timed(aversions, 1), 1.6)

@@ -62,7 +62,7 @@ class Solver:
             raise ConfigError(f"The method {self._chosen.spec_name} cannot handle {' or '.join(missing)}. {others}")
         if not able:
             raise ConfigError(f"No method handles these together: {', '.join(sorted(features))}.")
-        order: list[str] = [name for name in ("active-set", "conic") if name in able]
+        order: list[str] = [name for name in ("active-set", "tail", "conic") if name in able]
         order = order or ["heuristic" if many_assets or MINIMUM in features or not has_scip() else "mip"]
         if self._chosen is not None:
             return [self._chosen, *(able[name] for name in order if name != self._chosen.spec_name)]

@@ -50,8 +50,8 @@ class Treasury:
 
     def after_order(self) -> None:
         """The strategy has dealt with all the cash that there is."""
-        if self.proportions is not None or self._owed.any():
-            self.proportions, self._owed = None, np.zeros(len(self._owed))
+        self.proportions = None
+        self._owed.fill(0.0)
 
     def owe(self, asset: int, amount: float) -> None:
         """Cash that came from the asset goes back to it with the next deposit, and pays for a withdrawal first."""

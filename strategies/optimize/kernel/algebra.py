@@ -37,11 +37,11 @@ def entry(risk: Risk, i: int, j: int) -> float:
 
 @compiled
 def add_product(risk: Risk, exposure: np.ndarray, indices: np.ndarray, amounts: np.ndarray, length: float) -> None:
-    """exposure += length·Σ·v, where v has `amounts` at `indices`. The last index is cash, which has no risk."""
-    cash = len(exposure) - 1
+    """exposure += length·Σ·v, where v has `amounts` at `indices`. Indices past the assets, such as cash, have no risk."""
+    assets = max(len(risk.dense), len(risk.diagonal), len(risk.starts) - 1)
     for k in range(len(indices)):
         i, amount = indices[k], length * amounts[k]
-        if i == cash or amount == 0.0:
+        if i >= assets or amount == 0.0:
             continue
         if len(risk.dense):
             add_multiple(exposure, amount, risk.dense[i])
@@ -53,7 +53,7 @@ def add_product(risk: Risk, exposure: np.ndarray, indices: np.ndarray, amounts: 
     for factor in range(len(risk.loadings)):
         total = 0.0
         for k in range(len(indices)):
-            if indices[k] != cash:
+            if indices[k] < assets:
                 total += risk.loadings[factor, indices[k]] * amounts[k]
         add_multiple(exposure, length * total, risk.loadings[factor])
 

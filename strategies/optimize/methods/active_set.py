@@ -7,7 +7,7 @@ import numpy as np
 from strategies.optimize.kernel import entry
 from strategies.optimize.kernel.layout import COLD, GIVEN, INFEASIBLE, SOLVED, WARM, Memory, allocate
 from strategies.optimize.methods.base import BY_SEARCH, CONVEX_COSTS, KINKED_ROWS, SPARSE, BlendMethod, Solve
-from strategies.optimize.methods.blends import Blend, BlendSolver, pursue
+from strategies.optimize.methods.blends import Blend, BlendSolver, Hints, pursue
 from strategies.problem.covariance import riskless
 from strategies.problem.errors import SolverError
 from strategies.problem.levy import NO_LEVY, RIGHT, TAXES
@@ -29,6 +29,10 @@ class NoFeasiblePoint(SolverError):
     """The kernel's finding, which the conic solver confirms and explains."""
 
 
+def failure(status: int) -> SolverError:
+    return (NoFeasiblePoint if status == INFEASIBLE else SolverError)(f"the kernel {_FAILURES[status]}")
+
+
 @dataclass(frozen=True)
 class ActiveSet(BlendMethod, name="active-set"):
     """Starts from no trade and frees assets as they prove worth trading. Exact, and the fastest."""
@@ -36,8 +40,8 @@ class ActiveSet(BlendMethod, name="active-set"):
     handles = BY_SEARCH | CONVEX_COSTS | KINKED_ROWS | SPARSE | {ELASTIC, TAXES}
 
     def start(self) -> Solve:
-        opened = Kernel().open
-        return lambda problem: pursue(problem, opened)
+        opened, hints = Kernel().open, Hints({}, {})
+        return lambda problem: pursue(problem, opened, hints)
 
 
 class Kernel:
@@ -76,7 +80,7 @@ class Kernel:
             # Where the budget rewards waste the Lagrangian is not convex; a price of cost of 0 keeps it so.
             found = self._attempt(blend, COLD, 0.0)
         if found[0] != SOLVED:
-            raise (NoFeasiblePoint if found[0] == INFEASIBLE else SolverError)(f"the kernel {_FAILURES[found[0]]}")
+            raise failure(found[0])
         self.start = WARM
         return Answer(*found[1:])
 

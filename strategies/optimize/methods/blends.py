@@ -33,14 +33,23 @@ class Blend(NamedTuple):
 BlendSolver: TypeAlias = Callable[[Blend], Answer]
 
 
-def pursue(problem: Problem, solver_for: Callable[[Problem], BlendSolver]) -> Answer:
+class Hints(NamedTuple):
+    """What one problem leaves for the next, by the name of a limit: its multiplier, and the cuts that bound."""
+
+    multipliers: dict[str, float]
+    cuts: dict[str, list[np.ndarray]]
+
+
+def pursue(problem: Problem, solver_for: Callable[[Problem], BlendSolver], hints: Hints | None = None) -> Answer:
     """Reach the goal within the limits. A limit that is many rows in one is added a broken row at a time."""
     original = problem
+    if hints is not None and hints.cuts:
+        problem = _with_earlier_cuts(problem, hints)
     for _ in range(_MOST_CUTS):
         solve, others = solver_for(problem), problem.mandate.others
         if others:  # a search within another has the last word, so the firmest limits come first
             for limit in sorted(others, key=lambda limit: (-limit.price, -limit.rank)):
-                solve = _within(limit, problem, solve)
+                solve = _within(limit, problem, solve, None if hints is None or len(others) > 1 else hints.multipliers)
         if problem.benchmark is not None:
             solve = _against(problem.risk @ problem.benchmark, solve)
         try:
@@ -49,10 +58,28 @@ def pursue(problem: Problem, solver_for: Callable[[Problem], BlendSolver]) -> An
             if problem.goal_price == np.inf or not error.name or error.name != problem.goal.limit:
                 raise _explain(original, error) from None
             answer = error.nearest
-        if not others or not (cuts := _cuts(problem, (problem.current + answer.trades) / (1.0 - answer.cost))):
+        if not others:
+            return answer
+        if not (cuts := _cuts(problem, weights := (problem.current + answer.trades) / (1.0 - answer.cost))):
+            for row in () if hints is None else problem.mandate.linear[len(original.mandate.linear) :]:
+                if hints is not None and row.coefficients @ weights > row.upper - scoring.TOLERANCE:
+                    hints.cuts.setdefault(row.name, []).append(row.coefficients)
             return answer
         problem = replace(problem, mandate=problem.mandate.plus(*cuts))
     raise SolverError(f"{_MOST_CUTS} cuts did not settle the {cuts[0].name}")
+
+
+def _with_earlier_cuts(problem: Problem, hints: Hints) -> Problem:
+    """The positions that were the largest last time are likely to be so again. The hints are used up."""
+    rows = [
+        limits.Row(cap.name, chosen, upper=cap.most)
+        for cap in problem.mandate.others
+        if isinstance(cap, limits.LargestCap) and cap.price == np.inf
+        for chosen in hints.cuts.get(cap.name, ())
+        if len(chosen) == len(problem.mu) and chosen.sum() == cap.count
+    ]
+    hints.cuts.clear()
+    return replace(problem, mandate=problem.mandate.plus(*rows)) if rows else problem
 
 
 def _against(pull: np.ndarray, solve: BlendSolver) -> BlendSolver:
@@ -120,13 +147,20 @@ def _reach_floor(problem: Problem, solve: Callable[[float], Answer], theta: floa
     )
 
 
-def _within(limit: limits.Limit, problem: Problem, solve: BlendSolver) -> BlendSolver:
+def _within(limit: limits.Limit, problem: Problem, solve: BlendSolver, last: dict[str, float] | None) -> BlendSolver:
     """A solver that also meets this limit, if a search on its multiplier can."""
     match limit:
         case limits.CostCap():
             search = partial(_capping_cost, limit, problem, solve)
         case limits.TrackingCap():
-            search = partial(_tracking, limit, problem.risk @ limit.benchmark, problem, solve)
+            search = partial(
+                _tracking,
+                limit,
+                problem.risk @ limit.benchmark,
+                problem,
+                solve,
+                last if limit.price == np.inf else None,
+            )
         case _:
             return solve
 
@@ -153,21 +187,33 @@ def _capping_cost(cap: limits.CostCap, problem: Problem, solve: BlendSolver, ble
     )
 
 
-def _tracking(cap: limits.TrackingCap, pull: np.ndarray, problem: Problem, solve: BlendSolver, blend: Blend) -> Answer:
+def _tracking(
+    cap: limits.TrackingCap,
+    pull: np.ndarray,
+    problem: Problem,
+    solve: BlendSolver,
+    last: dict[str, float] | None,
+    blend: Blend,
+) -> Answer:
     """The tracking variance is the variance, less a tilt of Σ·benchmark, which is `pull`."""
 
     def error(answer: Answer) -> float:
         return scoring.tracking_error(problem, answer, cap.benchmark)
 
-    if error(free := solve(blend)) <= cap.most:
-        return free
-    return tighten(
+    search = partial(
+        tighten,
         lambda extra: solve(blend._replace(theta=blend.theta + extra, tilt=_added(blend.tilt, extra * pull))),
         lambda answer, _: error(answer) - cap.most,
         blend.theta + 10 * blend.gamma + 1e-6 + _dearest(problem),
         cap.name,
         lambda answer: f"the least tracking error is {error(answer):.2%}",
+        last,
     )
+    if last is not None and cap.name in last:  # the answer without the limit is far away, and slow to come back from
+        answer = search()
+        if cap.name in last:
+            return answer
+    return free if error(free := solve(blend)) <= cap.most else search()
 
 
 def _dearest(problem: Problem) -> float:
