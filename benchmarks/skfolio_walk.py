@@ -1,4 +1,7 @@
-"""Prints skfolio's seconds a rebalance on a CSV of returns, under a measure of risk. It runs in an environment of its own."""
+"""Prints skfolio's seconds a rebalance on a CSV of returns, under a measure of risk.
+
+It runs in an environment of its own.
+"""
 
 import sys
 import time

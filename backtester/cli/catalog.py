@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from backtester.cli import specs  # noqa: F401  (it imports every part that has a name)
 from backtester.cli.study import import_plugin
 from backtester.components import Component, brief
 from backtester.costs.base import CostModel

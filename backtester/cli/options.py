@@ -81,7 +81,7 @@ _DECISION = _group(
     risk_aversion=(list[str], "NUMBER", "Short for --parameter risk_aversion=NUMBER."),
     horizon=(list[str], "YEARS|auto", "How long a trade has to earn its cost (1). auto chooses it from the past."),
     lookback=(list[str], "BARS", "Bars of history in each estimate (252)."),
-    method=(list[str], "SPEC", "auto (default), active-set, conic, qp, admm, interior-point, sdp, mip or heuristic."),
+    method=(list[str], "SPEC", "auto (default), or a name from `backtester list methods`, such as conic or mip."),
     parameter=(list[str], "NAME=VALUE", "Any field of the strategy, such as covariance=factor:15. Repeats."),
     holdings=(str, "FILE", "What is held at the start: shares, values, weights or lots by asset."),
     cash_rate=(str, "RATE|FILE", "What cash earns a year."),

@@ -16,6 +16,7 @@ import pandas as pd
 from backtester.cli.console import show_warnings
 from backtester.cli.grammar import arguments, literal, number, split, unwrap
 from backtester.cli.views import read_views
+from backtester.costs import commission  # noqa: F401  (importing a model registers its name)
 from backtester.costs.base import CostModel
 from backtester.costs.models import PiecewiseLinearCost
 from backtester.engine.strategy import Strategy

@@ -17,11 +17,13 @@ FILES = (*_TABLES.values(), _EXPORT)
 
 @dataclass(frozen=True, eq=False)
 class Taxes:
-    """Args:
-    realized: a row for each lot sold.
-    lots: a row for each lot held at the end.
-    years: each year's gains, income, carried losses and tax, and whether that was `paid` within the run.
-    figures: `owed` at the end, owed `on_liquidation`, and the returns of the same strategy when it ignores tax.
+    """The tables and figures of a run with tax.
+
+    Args:
+        realized: a row for each lot sold.
+        lots: a row for each lot held at the end.
+        years: each year's gains, income, carried losses and tax, and whether that was `paid` within the run.
+        figures: `owed` at the end, owed `on_liquidation`, and the returns of the same strategy when it ignores tax.
     """
 
     realized: pd.DataFrame

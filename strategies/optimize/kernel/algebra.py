@@ -37,7 +37,7 @@ def entry(risk: Risk, i: int, j: int) -> float:
 
 @compiled
 def add_product(risk: Risk, exposure: np.ndarray, indices: np.ndarray, amounts: np.ndarray, length: float) -> None:
-    """exposure += length·Σ·v, where v has `amounts` at `indices`. Indices past the assets, such as cash, have no risk."""
+    """exposure += length·Σ·v, where v has `amounts` at `indices`. Indices past the assets have no risk."""
     assets = max(len(risk.dense), len(risk.diagonal), len(risk.starts) - 1)
     for k in range(len(indices)):
         i, amount = indices[k], length * amounts[k]

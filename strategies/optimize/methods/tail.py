@@ -62,13 +62,14 @@ def _solve(problem: Problem) -> Answer:
     for _ in range(_SIZE_ROUNDS):
         scenarios["price"] = price * unit
         given = problem.mu, reward, problem.current, problem.cash, (0.0, 0.0, charge, 0.0), goal.scaled
-        status, *found = entry.solve(*fixed, *given, start, least)
+        found = entry.solve(*fixed, *given, start, least)
+        status = found[0]
         if status != SOLVED and least < 0:  # a price of cost of 0 keeps the Lagrangian convex
             start, least = COLD, 0.0
             continue
         if status != SOLVED:
             raise failure(status)
-        answer = Answer(*found)
+        answer = Answer(*found[1:])
         before, unit, start, iterations = unit, problem.unit(answer), WARM, iterations + answer.iterations
         if abs(unit - before) <= 1e-12:
             return answer._replace(iterations=iterations)

@@ -23,6 +23,8 @@ _TOLERANCE = 1e-9
 
 @dataclass(frozen=True)
 class Admm(BlendMethod, name="admm"):
+    """The alternating direction method of multipliers, for linear and quadratic costs."""
+
     handles = BY_SEARCH | {"a turnover cap", "quadratic costs"}
 
     def start(self) -> Solve:

@@ -12,6 +12,8 @@ from strategies.problem.problem import Answer, Problem
 
 @dataclass(frozen=True)
 class AugmentedQP(BlendMethod, name="qp"):
+    """A quadratic program in the weights, purchases and sales, for linear costs."""
+
     handles = BY_SEARCH | {"a turnover cap"}
 
     def start(self) -> Solve:

@@ -20,6 +20,8 @@ _SIZE_ROUNDS = 30
 
 @dataclass(frozen=True)
 class Conic(Method, name="conic"):
+    """The problem as cones, solved by Clarabel. It takes every convex cost, limit and measure of risk."""
+
     handles = BY_SEARCH | CONVEX_COSTS | KINKED_ROWS | SPARSE | {"CVaR", "EVaR", ELASTIC, TAXES}
 
     def start(self) -> Solve:
