@@ -35,7 +35,7 @@ class CostTerm:
     cost / wealth = rate · wealth^wealth_power · max(|trade / wealth| − threshold, 0)^exponent.
 
     Args:
-        part: its name. The ledger's column is "cost_" and this name.
+        part: its name. The ledger's column is `cost_` and this name.
         buy: the rates on purchases, an array with one per asset, or dates by assets. With the defaults below they are
             fractions of the value traded. NaN means that the cost is not known, and the asset cannot trade then.
         sell: the same for sales.

@@ -34,7 +34,7 @@ def package(tmp_path, monkeypatch):
 
 
 def call():
-    """top(10), and the kernels that had to be compiled."""
+    """top(10), and the kernels that had to be compiled. `leaf` is compiled only within `top`."""
     for name in [name for name in sys.modules if name.partition(".")[0] == "tiny"]:
         del sys.modules[name]
     top, leaf = importlib.import_module("tiny.outer.top"), importlib.import_module("tiny.inner.leaf")
@@ -43,11 +43,11 @@ def call():
 
 
 def test_an_edit_recompiles_exactly_the_kernels_that_it_reaches(package):
-    assert call() == (21, {"top", "leaf", "apart"})
+    assert call() == (21, {"top", "apart"})
     for name, old, new, expected in [
         ("rates.py", "UNUSED = 5", "UNUSED = 6", (21, set())),
-        ("inner/leaf.py", "x * rates", "x + rates", (13, {"top", "leaf"})),
-        ("rates.py", "RATE = 2", "RATE = 3", (14, {"top", "leaf"})),
+        ("inner/leaf.py", "x * rates", "x + rates", (13, {"top"})),
+        ("rates.py", "RATE = 2", "RATE = 3", (14, {"top"})),
         ("outer/top.py", "+ 1", "+ 2", (15, {"top"})),
     ]:
         (package / name).write_text((package / name).read_text().replace(old, new))
@@ -55,13 +55,13 @@ def test_an_edit_recompiles_exactly_the_kernels_that_it_reaches(package):
 
 
 @pytest.mark.parametrize(
-    "damage", [lambda content: content[:-99], lambda content: content[:900] + bytes(9) + content[909:]]
+    "damage", [lambda content: content[:-99], lambda content: content[:900] + bytes([content[900] ^ 1]) + content[901:]]
 )
 def test_a_damaged_file_is_compiled_anew_and_mended(package, capsys, damage):
     call()
     for file in package.parent.rglob("*.nbc"):
         file.write_bytes(damage(file.read_bytes()))
-    assert call() == (21, {"top", "leaf", "apart"}) and capsys.readouterr().err.count("compiled anew") == 1
+    assert call() == (21, {"top", "apart"}) and capsys.readouterr().err.count("compiled anew") == 1
     assert call() == (21, set())
 
 
