@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from backtester.components import brief, changed_fields
 from backtester.engine.strategy import Strategy
 from backtester.parameters import check_number
 from strategies.estimators.given import GivenMean
@@ -52,6 +53,17 @@ class Track(OptimizingStrategy, name="track"):
         if not isinstance(self.target, Strategy):
             Benchmark.of(self.target)
         super().__post_init__()
+
+    def __str__(self) -> str:
+        """The target comes first, in words."""
+        settings, target = changed_fields(self), self.target
+        del settings["target"]
+        weights = target.weights if isinstance(target, Benchmark) else target
+        if isinstance(weights, pd.DataFrame):
+            named = f"an index of {weights.shape[1]} assets"
+        else:
+            named = f"a mix of {len(weights)} assets" if brief(weights) == "table" else brief(weights)
+        return f"Track({', '.join([named, *(f'{name}={brief(value)}' for name, value in settings.items())])})"
 
     def relative_to(self) -> Any:
         return self.target

@@ -138,10 +138,13 @@ class Ledger:
         """At today's rates. Trades and cost are fractions of wealth."""
         return self.costs.at(self.bar, self.wealth)(trades)
 
-    def can_raise(self, amount: float) -> bool:
-        """False if it takes more than the cash and what is open for sale, while something held is closed."""
+    def can_raise(self, amount: float, buys_closed: bool = False) -> bool:
+        """False if it takes more than the cash and what is open for sale, while something held is closed.
+
+        An amount that `buys_closed` pays for such a position.
+        """
         closed = self.tape.closed(self.bar)
-        if closed is None or not self.holdings[closed].any():
+        if closed is None or not (buys_closed or self.holdings[closed].any()):
             return True
         sales = np.maximum(self.holdings, 0.0) * self.tradable()
         # A fund that borrows already may borrow more.
@@ -242,7 +245,7 @@ class Ledger:
     def empty(self) -> float:
         """Sell everything and pay out all the cash. Returns how much that was."""
         self.execute(TargetWeights(np.zeros(len(self.holdings))), "funding")
-        paid = max(self.cash, 0.0)
+        paid = max(min(self.cash, self.wealth) if self.holdings.any() else self.cash, 0.0)
         self.deposit(-paid)
         if not self.holdings.any():
             self.wealth, self.is_empty, self.invested = self.cash, self.cash == 0, False
@@ -311,7 +314,8 @@ class Ledger:
         self, shares: WholeShares, curve: Curve, order: Rounded, reason: str, is_part: bool
     ) -> tuple[np.ndarray, float]:
         held = self.holdings, self.cash, self.wealth
-        trades, cash, breaches = shares.round(curve, self.bar, held, order, reason == "funding")
+        one_way = reason == "funding" and self.holdings.min() >= 0  # shorts move against the longs
+        trades, cash, breaches = shares.round(curve, self.bar, held, order, one_way)
         if breaches and not is_part and reason != "funding":
             self.breaches += [(self.bar, *breach) for breach in breaches]
             self.note("limit missed by rounding", f"no order in whole lots was found to keep {breaches[0][0]}")

@@ -51,7 +51,7 @@ class Listings:
                 continue
             value, name = shares * self._tape.last_price(asset, ledger.bar), self._tape.assets[asset]
             sellable = max(value, 0.0) if self._tape.quoted[ledger.bar, asset] else 0.0
-            if self._affordable(proceeds - sellable / 2):  # half, to leave room for the cost of selling it
+            if self._affordable(proceeds - sellable / 2, not sellable):  # half leaves room for the cost of selling
                 del self._given_up[asset]
                 ledger.acquire(asset, value, proceeds)
                 message = f"the position that was given up for {proceeds:,.2f} is back, worth {value:,.2f}"
@@ -61,9 +61,9 @@ class Listings:
                     ledger.ruin(f"the new price of {name} took all of the fund's wealth")
         return restored
 
-    def _affordable(self, amount: float) -> bool:
+    def _affordable(self, amount: float, buys_closed: bool = False) -> bool:
         """Whether today's markets can pay it. If not, the next bar tries again."""
-        if amount <= 0 or self._ledger.can_raise(amount):
+        if amount <= 0 or self._ledger.can_raise(amount, buys_closed):
             return True
         self.changes.add(self._ledger.bar + 1)
         return False

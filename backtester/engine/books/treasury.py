@@ -5,12 +5,14 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from backtester.costs.settlement import DUST
 from backtester.engine.books.broker import Broker
 from backtester.engine.books.ledger import Execution, Ledger
 from backtester.engine.orders import AnyOrder, TargetWeights, Trades
 
 WORTHWHILE = 0.02
 """Spare cash is invested once the fixed fees would take no more than this share of it."""
+_COST_ROUNDS = 12  # each sells enough more to pay for the round before
 _PATIENCE = pd.Timedelta(days=7)  # longer than a market's holidays
 
 
@@ -96,22 +98,50 @@ class Treasury:
         """It waits out a weekend or a holiday. Past that, it is paid from what is open, if that is enough."""
         ledger, tape = self._ledger, self._ledger.tape
         closed = tape.closed(ledger.bar)
-        if closed is None or amount <= ledger.cash or not (held := closed & (ledger.holdings != 0)).any():
+        if closed is None or not (held := closed & (ledger.holdings != 0)).any():
+            return False
+        if self._takes_all(amount):  # the proceeds of a short sale are not free until it is closed
+            return True
+        if amount <= ledger.cash:
             return False
         today = tape.dates[ledger.bar]
         recent = tape.quoted[tape.dates.searchsorted(today - _PATIENCE) : ledger.bar].any(axis=0)
         opens_soon = today - due < _PATIENCE and (held & recent & ~tape.slow[ledger.bar]).any()
         return bool(opens_soon) or not ledger.can_raise(amount)
 
+    def _takes_all(self, amount: float) -> bool:
+        ledger = self._ledger
+        return amount >= ledger.wealth * (1 - 1e-12 - ledger.cost_of(-ledger.holdings / ledger.wealth))
+
     def _book(self, amount: float) -> None:
         ledger = self._ledger
         if ledger.is_empty:
             return ledger.deposit(amount) if amount > 0 else None
-        if amount < 0 and -amount >= ledger.wealth * (1 - 1e-12 - ledger.cost_of(-ledger.holdings / ledger.wealth)):
+        if amount < 0 and self._takes_all(-amount):
             return self._empty(-amount)
         if self.proportions is None and (intended := self.intended_weights()).any():
             self.proportions = intended
+        if -amount > max(ledger.wealth / 2, ledger.cash):
+            self._sell_ahead(-amount)
         return ledger.deposit(amount)
+
+    def _sell_ahead(self, amount: float) -> None:
+        """Raise most of the fund's wealth before it leaves, if costs depend on a trade's share of wealth.
+
+        Against the little that stays, the sales would look many times their size, and be charged accordingly.
+        """
+        ledger = self._ledger
+        wealth, left = ledger.wealth, ledger.wealth - amount
+        held, needed, share = ledger.holdings * ledger.tradable() / wealth, (amount - ledger.cash) / wealth + DUST, 0.0
+        if held.sum() < needed:
+            return
+        for _ in range(_COST_ROUNDS):
+            share = min((needed + ledger.cost_of(-share * held)) / held.sum(), 1.0)
+        sales = -share * held
+        if left * ledger.costs.at(ledger.bar, left)(sales * wealth / left) > 1.001 * wealth * ledger.cost_of(sales):
+            if ledger.shares is not None:
+                ledger.shares.limits = None  # those of the last order would not let it hold this cash
+            ledger.execute(Trades(sales), "funding")
 
     def _empty(self, due: float) -> None:
         ledger, paid = self._ledger, self._ledger.empty()

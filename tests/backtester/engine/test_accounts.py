@@ -134,6 +134,23 @@ def test_a_spending_plan_empties_the_account_without_ruin():
     assert -0.01 < result.summary()["total_return"] < 0 and result.summary()["money_weighted_return"] < 0
 
 
+def test_a_last_withdrawal_waits_for_every_market_and_never_takes_the_proceeds_of_a_short_sale():
+    data = prices(A=[10, 10, None, 11, 11], B=[10] * 5)
+    fund, flows = st.FixedWeights({"A": 0.5, "B": -1}), {data.index[2]: -1200}
+    result = b.run(data, fund, initial_wealth=1000, cash_flows=flows)
+    assert not result.ruined and result.ledger["flow"].tolist() == pytest.approx([0, 0, 0, -1050])
+
+
+@pytest.mark.parametrize("amount", [600, 900, 945])
+def test_a_large_withdrawal_pays_for_its_share_of_the_fund_not_of_what_stays(amount):
+    data, costs = prices(A=[10] * 4), b.QuadraticCost(0, buy_impact=0.05)
+    held = {"initial_wealth": 1000, "initial_weights": {"A": 1}, "cash_flows": {data.index[2]: -amount}}
+    result = b.run(data, st.FixedWeights({"A": 1}), costs=costs, **held)
+    assert not result.ruined and result.ledger["flow"].sum() == -amount
+    cost = result.ledger["cost"].sum()
+    assert cost == pytest.approx(0.05 * (amount + cost) ** 2 / 1000)
+
+
 def test_an_emptied_account_starts_again_with_the_next_deposit():
     flows = {"2024-01-03": -1e9, "2024-01-08": 100}
     result = b.run(prices(A=[10, 10, 11, 12, 13, 10, 12]), ALL_IN, initial_wealth=100, cash_flows=flows)
