@@ -61,7 +61,7 @@ def run_one(prices: str | None, out: Path, options: Mapping[str, Any]) -> None:
     show_facts({label: f"{text:>14}" for label, text in labelled_figures(result, summary)})
     for sentence in (
         *account_sentences(result, summary),
-        *tax_sentences(summary),
+        *tax_sentences(result, summary),
         *target_sentences(summary),
         *breach_sentences(result),
         *forecast_warnings(result, summary),

@@ -133,9 +133,13 @@ def strategy_axis(strategies: Any, parameters: Mapping[str, Any]) -> dict[str, S
         for name in _fields(strategy):
             varied.setdefault((title, type(strategy), name), set()).add(str(describe(getattr(strategy, name))))
 
+    # Ways of following one target are told apart by their kind, without repeating the target in each name.
+    kinds = [type(strategy) for _, strategy in named]
+    by_kind = len(set(kinds)) == len(kinds) > 1 and any(strategy.tracking_aversion() for _, strategy in named)
+
     def label(title: str, strategy: Strategy) -> str:
         apart = [name for name in _fields(strategy) if len(varied[title, type(strategy), name]) > 1]
-        if not apart and not title and len(short := str(strategy)) <= 50 and changed_fields(strategy):
+        if not (apart or title or by_kind) and len(short := str(strategy)) <= 50 and changed_fields(strategy):
             return short
         settings = ", ".join(f"{name.replace('_', ' ')} {brief(getattr(strategy, name))}" for name in apart)
         if apart and not title and len({type(other) for _, other in variants}) == 1:

@@ -104,8 +104,8 @@ def trading_section(result: Result, summary: pd.Series, points: int) -> Section:
         "cost": ("Cost", formats.whole),
     }
     average = (
-        f"{formats.whole(summary['total_cost'])} in all, "
-        f"{formats.basis_points(summary['cost_per_traded'])} of the value traded."
+        f"{formats.whole(summary['total_cost'])} in all. "
+        f"Trades cost {formats.basis_points(summary['cost_per_traded'])} of their value."
     )
     y = plot.axis("%", rangemode="tozero")
     blocks = [

@@ -10,8 +10,8 @@ from reports.page import Cell, Chart, Section, Table, cell, frame_table
 _COMPARED = ("pre_tax_cagr", "after_tax_cagr", "liquidated_cagr", "tax_paid", "tax_owed", "turnover", "active_risk")
 
 
-def tax_sentences(summary: pd.Series) -> list[str]:
-    if "tax_paid" not in summary:
+def tax_sentences(result: Result, summary: pd.Series) -> list[str]:
+    if result.taxes is None:
         return []
     before, after, sold = (formats.percent(summary[name]) for name in _COMPARED[:3])
     sentences = [
@@ -20,7 +20,11 @@ def tax_sentences(summary: pd.Series) -> list[str]:
     ]
     if "tax_alpha" in summary:
         worth, kept = (formats.signed_percent(summary[name]) for name in ("tax_alpha", "liquidated_tax_alpha"))
-        sentences.append(f"Against the same strategy ignoring tax, that is {worth} a year, and {kept} after selling.")
+        luck = formats.signed_percent(summary["pre_tax_cagr"] - result.taxes.figures["blind_pre_tax_cagr"])
+        sentences.append(
+            f"Against the same strategy ignoring tax, that is {worth} a year, and {kept} after selling. Of each, "
+            f"{luck} came before tax, mostly by the luck of holding other assets."
+        )
     return sentences
 
 

@@ -106,7 +106,7 @@ def _lead(result: Result, summary: pd.Series) -> list[str]:
         *[ruin] * result.ruined,
         sentence + ".",
         *account_sentences(result, summary),
-        *tax_sentences(summary),
+        *tax_sentences(result, summary),
         *target_sentences(summary),
         *breach_sentences(result),
         *held_rebalances(result),

@@ -147,10 +147,9 @@ class Ledger:
         if closed is None or not (buys_closed or self.holdings[closed].any()):
             return True
         sales = np.maximum(self.holdings, 0.0) * self.tradable()
-        # A fund that borrows already may borrow more.
-        return self.cash < 0 or amount <= self.cash + 0.999 * sales.sum() - self.wealth * self.cost_of(
-            -sales / self.wealth
-        )
+        # A fund that borrowed at the last close may borrow more. One that today's events overdrew may not.
+        borrows = self.cash < 0 and (not self.rows or self.rows[-1][BAR_COLUMNS.index("cash")] < 0)
+        return borrows or amount <= self.cash + 0.999 * sales.sum() - self.wealth * self.cost_of(-sales / self.wealth)
 
     def ruin(self, cause: str) -> None:
         self.ruined = True
