@@ -38,7 +38,7 @@ class EventLoop:
         avoids_washing = settings.tax is not None and any(settings.tax.rates) and strategy.tax_blind() is not None
         self.custodian = Custodian(self.ledger, self.treasury, settings, last, avoids_washing)
         self.listings = Listings(self.ledger, settings.delist_haircut)
-        self._dates = list(tape.dates[: last + 1])
+        self._dates = tape.timestamps
 
     def run(self, events: Iterable[Event], subscribers: Subscribers, on_bar: Callable[[], None]) -> None:
         """Play the bars to the end, or to the close of the one on which the fund is ruined or emptied for good."""
@@ -70,16 +70,17 @@ class EventLoop:
                 on_bar()
                 if ledger.is_empty and not any(type(later) is CashFlow and later.amount > 0 for later in queue):
                     break
+                self._go_on(on_bar)
         for date, amount in self.treasury.withdrawals:
             ledger.note("cash flow left out", f"no market opened to pay {amount:,.2f}, due on {date:%Y-%m-%d}")
 
     def _market(self, event: Market) -> None:
         bar, ledger, timetable = self.queue.bar, self.ledger, self.timetable
         if bar > self.first:
-            ledger.advance()
+            self._move()
         self.queue.push(bar, Close(event.date))
         if ledger.wealth <= 0:
-            return None if ledger.is_empty else ledger.ruin("losses exceeded the fund's wealth")
+            return
         if bar in self.custodian.bars:
             self.custodian.settle()
             self._fund_later(event)
@@ -91,7 +92,6 @@ class EventLoop:
         is_watched = timetable.watches_drift and timetable.looks_at(bar)
         if timetable.is_due(bar) or (is_watched and not ledger.is_empty and timetable.has_drifted(self._weights())):
             self.queue.push(bar, Rebalance(event.date))
-        return None
 
     def _follow_listings(self, event: Market) -> None:
         had_cash = self.ledger.cash >= 0
@@ -152,10 +152,30 @@ class EventLoop:
             self._filled(event, done)
 
     def _close(self, event: Close) -> None:
-        bar = self.queue.closed = self.queue.bar
+        self.queue.closed = self.queue.bar
         self.ledger.close()
-        if bar < self.last:
-            self.queue.push(bar + 1, Market(self._dates[bar + 1]))
+
+    def _go_on(self, on_bar: Callable[[], None]) -> None:
+        """Queue the next bar. Those on which only the market moves, which are most, are played without events."""
+        ledger = self.ledger
+        while ledger.bar < self.last and not ledger.ruined:
+            if self._is_eventful(bar := ledger.bar + 1):
+                return self.queue.push(bar, Market(self._dates[bar]))
+            self._move()
+            ledger.close()
+            on_bar()
+        return None
+
+    def _is_eventful(self, bar: int) -> bool:
+        if self.timetable.is_due(bar) or self._subscribers or self.timetable.watches_drift or self.queue.reaches(bar):
+            return True
+        is_pending = self.broker.remainder is not None or bool(self.treasury.withdrawals)
+        return is_pending or bar in self.custodian.bars or bar in self.listings.changes
+
+    def _move(self) -> None:
+        self.ledger.advance()
+        if self.ledger.wealth <= 0 and not self.ledger.is_empty:
+            self.ledger.ruin("losses exceeded the fund's wealth")
 
     def _pass_limits(self) -> None:
         if self.ledger.shares is not None:

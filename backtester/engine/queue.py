@@ -28,6 +28,10 @@ class EventQueue:
     def __iter__(self) -> Iterator[Event]:
         return (event for *_, event in self._heap)
 
+    def reaches(self, bar: int) -> bool:
+        """Whether an event is waiting on or before this bar."""
+        return bool(self._heap) and self._heap[0][0] <= bar
+
     def push(self, bar: int, event: Event) -> None:
         heapq.heappush(self._heap, (bar, event.priority, next(self._arrivals), event))
 

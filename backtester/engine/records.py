@@ -1,5 +1,6 @@
 """From the ledger's arrays to the frames of a Result."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -39,9 +40,6 @@ def build_result(
     shares = _shares(ledger, settings, dates) if whole else None
     held /= wealth[:, None]
     assets = pd.Index(tape.assets, name="asset")
-    notices = pd.DataFrame(ledger.notices, columns=["date", "kind", "asset", "message"])
-    notices = notices.astype({"kind": str, "asset": str, "message": str})
-    notices["date"] = tape.dates[notices["date"].to_numpy(dtype=int)]
     breakdown = None if exposures is None else _breakdown(ledger, dates, held, exposures)
     if breakdown is not None and breakdown.target is not None and breakdown.returns is not None:
         table["target_return"] = target_returns(
@@ -55,7 +53,7 @@ def build_result(
         trades=_trades(ledger, settings),
         rebalances=_rebalances(ledger),
         assets=pd.DataFrame(ledger.by_asset, index=assets, columns=list(ASSET_COLUMNS)),
-        notices=notices,
+        notices=_notices(ledger),
         config=_config(ledger, strategy, settings),
         ruined=ledger.ruined,
         review=review,
@@ -65,6 +63,12 @@ def build_result(
         shares=shares,
         taxes=_taxes(ledger),
     )
+
+
+def _notices(ledger: Ledger) -> pd.DataFrame:
+    bars, *texts = zip(*ledger.notices, strict=True) if ledger.notices else [()] * 4
+    columns = {name: pd.Series(text, dtype=str) for name, text in zip(("kind", "asset", "message"), texts, strict=True)}
+    return pd.DataFrame({"date": ledger.tape.dates[np.array(bars, dtype=int)], **columns})
 
 
 def _shares(ledger: Ledger, settings: Settings, dates: pd.DatetimeIndex) -> pd.DataFrame | None:
@@ -167,16 +171,17 @@ def _rebalances(ledger: Ledger) -> pd.DataFrame:
     executions = ledger.executions
     dates = ledger.tape.dates[np.array([done.bar for done in executions], dtype=int)]
     amounts = np.array([(done.wealth, done.bought, done.sold, done.cost) for done in executions]).reshape(-1, 4)
-    table = pd.DataFrame(amounts, index=dates, columns=["wealth_before", "bought", "sold", "cost"])
-    table.insert(0, "reason", pd.Series([done.reason for done in executions], index=dates, dtype=str))
+    table: dict[str, Any] = {"reason": pd.Series([done.reason for done in executions], dtype=str).array}
+    table |= zip(("wealth_before", "bought", "sold", "cost"), amounts.T, strict=True)
     table["turnover"] = (table["bought"] + table["sold"]) / 2 / table["wealth_before"]
-    details = pd.DataFrame([dict(done.details or {}) for done in executions], index=dates)
-    for name in details:
+    details = [done.details or {} for done in executions]
+    for name in dict.fromkeys(chain.from_iterable(details)):
         if name in table or not isinstance(name, str):
             raise ConfigError(f"An order's details cannot be named {name!r}: use text that is not a column already.")
-        is_flag = pd.api.types.infer_dtype(details[name]) == "boolean"  # orders without it leave gaps
-        table[name] = (details[name].astype("boolean") if is_flag else details[name]).array
-    return table
+        values = [each.get(name, np.nan) for each in details]
+        is_flag = pd.api.types.infer_dtype(values, skipna=True) == "boolean"  # orders without it leave gaps
+        table[name] = pd.Series(values, dtype="boolean" if is_flag else None).array
+    return pd.DataFrame(table, index=dates)
 
 
 def _config(ledger: Ledger, strategy: Strategy, settings: Settings) -> dict[str, Any]:

@@ -117,7 +117,7 @@ def simulate(
     *,
     whole: bool = True,
 ) -> Result:
-    """A run that is not `whole` keeps no numbers of shares, and nothing for the breakdown of its risk."""
+    """A run that is not `whole` keeps no numbers of shares, no review of its forecasts, and no breakdown of its risk."""
     first, last = window(data, strategy, settings)
     settings, events = with_opening(data, settings, first), list(events)
     tape = Tape(data, settings)
@@ -133,7 +133,7 @@ def simulate(
         loop.run(list(_within_run(loop, [*flows, *events], len(flows))), subscribers or {}, advance)
     note_caveats(loop.ledger, strategy, settings)
     stop = loop.ledger.bar + 1
-    review = loop.decide.review(tape.dates[:stop], tape.returns[:stop], tape.bars_per_year)
+    review = loop.decide.review(tape.dates[:stop], tape.returns[:stop], tape.bars_per_year) if whole else None
     keeps_risk = whole or settings.tax is not None  # the tracking error of a run that ignores tax is reported
     exposures = loop.decide.exposures(tape.dates[:stop], tape.returns[:stop], first) if keeps_risk else None
     result = build_result(loop.ledger, strategy, settings, review, exposures, whole)

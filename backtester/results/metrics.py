@@ -88,7 +88,7 @@ def sortino(excess: np.ndarray, bars_per_year: float) -> float:
 def drawdown(returns: pd.Series) -> pd.Series:
     """The fall from the highest level so far, the initial wealth included."""
     level = growth(returns)
-    return level / level.cummax().clip(lower=1.0) - 1
+    return level / np.fmax(np.fmax.accumulate(level.to_numpy()), 1.0) - 1
 
 
 def drawdown_episodes(returns: pd.Series) -> pd.DataFrame:

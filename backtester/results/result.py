@@ -33,11 +33,11 @@ FILES = [*(f"{name}.parquet" for name in _TABLES), *_OPTIONAL, "summary.csv"]
 
 
 def breach_table(dates: Sequence[pd.Timestamp] = (), rows: Sequence[tuple[str, float, float]] = ()) -> pd.DataFrame:
-    table = pd.DataFrame(rows, columns=["limit", "value", "bound"]).astype(
-        {"limit": str, "value": float, "bound": float}
+    values, bounds = np.array([row[1:] for row in rows], dtype=float).reshape(-1, 2).T
+    limits = pd.Series([row[0] for row in rows], dtype=str)
+    return pd.DataFrame(
+        {"date": pd.DatetimeIndex(dates).as_unit("us"), "limit": limits, "value": values, "bound": bounds}
     )
-    table.insert(0, "date", pd.DatetimeIndex(dates).as_unit("us"))
-    return table
 
 
 def _values(weights: pd.DataFrame, ledger: pd.DataFrame) -> np.ndarray:

@@ -1,8 +1,10 @@
 """The market of one run as arrays. Row t of each depends on nothing after bar t."""
 
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
 
 from backtester.costs.base import CostInputs, CostModel
 from backtester.costs.curve import CostSchedule
@@ -13,6 +15,8 @@ from backtester.engine.market.shares import ShareTape
 from backtester.engine.settings import Settings
 from datafeeds import MarketData
 from datafeeds.dates import years_between
+
+_timestamps: WeakKeyDictionary[MarketData, list[pd.Timestamp]] = WeakKeyDictionary()
 
 
 class _Revealed:
@@ -66,6 +70,13 @@ class Tape:
     @cached_property
     def _levels(self) -> np.ndarray:
         return np.cumprod(1 + np.nan_to_num(self.returns), axis=0)
+
+    @property
+    def timestamps(self) -> list[pd.Timestamp]:
+        """The dates as objects. Making them is a tenth of a short run, so the runs on one market share them."""
+        if self.data not in _timestamps:
+            _timestamps[self.data] = list(self.dates)
+        return _timestamps[self.data]
 
     @cached_property
     def days(self) -> np.ndarray:

@@ -26,10 +26,9 @@ def bars_to_come(dates: pd.DatetimeIndex, period: str) -> int:
     unit, length, _ = PERIODS[period]
     current = dates[-1].to_period(unit)
     end = (current + (length - 1 - current.ordinal % length)).end_time
-    bars = dates.normalize().value_counts().sort_index().iloc[-_RECENT:]
-    days = pd.DatetimeIndex(bars.index)
-    left, gaps = pd.date_range(days[-1], end.normalize())[1:], days.diff()[1:].days.to_numpy()
+    days, bars = (found[-_RECENT:] for found in np.unique(dates.to_numpy("datetime64[D]"), return_counts=True))
+    left, gaps = np.arange(days[-1], np.datetime64(end.date())) + 1, np.diff(days).astype(int)
     if len(gaps) and np.median(gaps) > 3:  # weekly or monthly bars; the tenth allows for short months
         return int(len(left) / gaps.mean() + 0.1)
-    usual = int(bars.median())
-    return usual * int(left.day_of_week.isin(days.day_of_week).sum()) + max(usual - int(bars.iloc[-1]), 0)
+    usual, is_open = int(np.median(bars)), np.isin(left.astype(int) % 7, days.astype(int) % 7)
+    return usual * int(is_open.sum()) + max(usual - int(bars[-1]), 0)
