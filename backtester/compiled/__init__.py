@@ -48,7 +48,7 @@ class _Notice(event.Listener):
         if not self.said and isinstance(cache, KernelCache):
             self.said = True
             after = "This happens once." if cache.cache_path else "Set NUMBA_CACHE_DIR to a writable folder to keep it."
-            print(f"Compiling the numerical code, which takes up to half a minute. {after}", file=sys.stderr)
+            print(f"Compiling the numerical code, which takes about 20 seconds. {after}", file=sys.stderr)
 
     def on_end(self, happening: Any) -> None:
         """Nothing to add."""

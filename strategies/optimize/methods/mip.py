@@ -96,14 +96,15 @@ class MixedInteger(Method, name="mip"):
             raise SolverError(f"its answer breaks {', '.join(faults)}")
         bound = program.value - (scip.getPrimalbound() - scip.getDualbound())
         gap = max(scoring.loss(problem, answer) - bound, 0.0)
-        certified = scip.getStatus() == "optimal" and gap <= _CLOSED_GAP * max(1.0, abs(bound))
+        certified = scip.getStatus() in ("optimal", "gaplimit") and gap <= _CLOSED_GAP * max(1.0, abs(bound))
         return answer._replace(certified=certified, iterations=scip.getNNodes(), extras={"gap": gap})
 
     def _branch(self, program: Any, start: Sequence[tuple[Any, np.ndarray]] = ()) -> Any:
         """SCIP's model after the solve, or None if it is infeasible."""
         import cvxpy as cp
 
-        settings = {"limits/time": self.time_limit, "numerics/feastol": 1e-8}
+        # Without a limit on the gap it can branch until its time is up, over what is only rounding.
+        settings = {"limits/time": self.time_limit, "limits/absgap": 1e-8, "numerics/feastol": 1e-8}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             try:
