@@ -20,11 +20,14 @@ from backtester.engine.timing.schedules import schedule
 from backtester.errors import ConfigError
 from backtester.parameters import PerAsset, align, check_number, check_per_asset
 from backtester.tax import statement
+from backtester.tax.account import TaxAccount
 from backtester.tax.given import GivenLots
-from backtester.tax.rules import TaxRules
+from backtester.tax.rules import TaxRules, Year
+from backtester.tax.splits import restate
 from datafeeds import MarketData, display
 from datafeeds.errors import listing
 
+_STALE_PRICES = pd.Timedelta(days=7)
 ORDER_COLUMNS: display.Columns = {
     "trade_shares": ("Shares", lambda count: ("+" if count >= 0 else "") + formats.shares(count)),
     "price": ("Price", formats.decimal),
@@ -144,6 +147,8 @@ def trade_list(
     lots = GivenLots.of(initial_lots, "initial_lots")
     if (lots is not None and tax is None) or (lots is None and tax is not None and held.any()):
         raise ConfigError("tax and initial_lots go together: the tax on a sale depends on what the shares cost.")
+    if lots is not None:
+        _check_lots(lots, market)
     past = replace(settings, initial_wealth=wealth)
     settings = replace(past, initial_weights=held * prices / wealth, lot_size=lot_size, tax=tax, initial_lots=lots)
     settings = with_opening(market, settings, today)
@@ -152,6 +157,8 @@ def trade_list(
         _rehearse(decide, tape, past, first)
     ledger = Ledger(tape, settings, today, today, exact=True)
     context = Context(market.dates[today], ledger, lambda event: None)
+    if strategy.tax_blind() is not None:
+        _note_kept_back(context)
     done = _execute(ledger, decide, context)
     values, paid = np.zeros((2, len(held))) if done is None else done.by_asset(len(held))
     order = (values / prices).round(9 if lot_size is None else 6)
@@ -159,6 +166,8 @@ def trade_list(
     after = np.where(ledger.holdings != 0, held + order, 0.0)
     weights = held * prices / wealth, after * prices / (wealth - paid.sum())
     _note_caveats(ledger, order)
+    if ledger.taxes is not None and ledger.taxes.sales:
+        _note_netting(ledger, ledger.taxes)
     columns = {"trade_shares": order, "price": prices, "trade_value": order * prices, "cost": paid}
     columns |= {"shares_before": held, "shares_after": after, "weight_before": weights[0], "weight_after": weights[1]}
     orders = pd.DataFrame(columns, pd.Index(market.assets, name="asset"))[(held != 0) | (order != 0)]
@@ -182,12 +191,45 @@ def trade_list(
     )
 
 
+def _check_lots(lots: GivenLots, data: MarketData) -> None:
+    if lots.latest > data.dates[-1] + _STALE_PRICES:
+        raise ConfigError(
+            f"A lot was bought on {lots.latest:%Y-%m-%d}, but the prices end on {data.dates[-1]:%Y-%m-%d}."
+        )
+    if changed := restate(lots, data, len(data.dates) - 1).changed:
+        raise ConfigError(
+            f"Lots of {listing(changed)} cost what a share did before a split. "
+            "Give their shares and their cost as they stand today."
+        )
+
+
 def _execute(ledger: Ledger, decide: Decider, context: Context) -> Execution | None:
     if (decision := decide(context)) is None:
         return None
     if ledger.shares is not None:
         ledger.shares.limits, ledger.shares.sells_fractions = decide.limits(), False
     return ledger.execute(as_order(decision), "rebalance", all_open=True)
+
+
+def _note_kept_back(context: Context) -> None:
+    if (taxes := context.sale_taxes(0.0)) is not None:
+        free = taxes.most_sold()
+        for asset in np.flatnonzero(np.isfinite(free)).tolist():
+            message = (
+                "a purchase in the last 30 days would wash a loss, so at most "
+                f"{free[asset] / context.weights[asset]:.0%} of the position is sold today; wash_sale=false lifts that"
+            )
+            context.warn("sale held back", message, context.assets[asset])
+
+
+def _note_netting(ledger: Ledger, taxes: TaxAccount) -> None:
+    gains = (sum(sale.gain for sale in taxes.sales if sale.is_long == is_long) for is_long in (False, True))
+    alone = taxes.rules.assess(Year(*gains), None)
+    if alone.tax <= 0 and alone.carry_short + alone.carry_long > 0:
+        message = (
+            f"without other gains these sales save {abs(alone.tax):,.2f} this year, and the rest of the loss waits"
+        )
+        ledger.note("loss carried forward", message)
 
 
 def _note_caveats(ledger: Ledger, order: np.ndarray) -> None:

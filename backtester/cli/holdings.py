@@ -1,7 +1,7 @@
 """A file of holdings: shares, values or weights by asset, and perhaps a row for cash."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ import pandas as pd
 from backtester.cli.console import show_warnings
 from backtester.errors import ConfigError
 from backtester.parameters import align
+from backtester.tax.given import GivenLots
+from backtester.tax.splits import restate
 from backtester.trading import quoted_prices
 from datafeeds import MarketData, load_holdings
 
@@ -28,6 +30,13 @@ class Holdings:
             )
         return np.where(amounts != 0, amounts * prices if self.unit == "shares" else amounts, 0.0), prices
 
+    def as_of(self, data: MarketData, date: pd.Timestamp | None) -> "Holdings":
+        """With the shares in its lots counted as they stood on that date, before or after any split."""
+        if (lots := GivenLots.of(self.lots, "holdings")) is None:
+            return self
+        more = restate(lots, data, _bar(data, date)).lots.shares(data.assets) - lots.shares(data.assets)
+        return replace(self, amounts=self.amounts + pd.Series(more, data.assets).reindex(self.amounts.index).fillna(0))
+
     def weights(self, data: MarketData | None, date: pd.Timestamp | None = None) -> tuple[pd.Series, float | None]:
         """Fractions of wealth on a date (the last by default), and that wealth if the file tells it."""
         values = self.amounts
@@ -39,8 +48,7 @@ class Holdings:
         if self.unit == "shares":
             if data is None:
                 raise ConfigError("holdings: share counts need prices. Give values or weights.")
-            bar = len(data.dates) - 1 if date is None else min(int(data.dates.searchsorted(date)), len(data.dates) - 1)
-            values = pd.Series(self._values(data, bar)[0], data.assets)
+            values = pd.Series(self._values(data, _bar(data, date))[0], data.assets)
         worth = float(values.sum() + (self.cash or 0.0))
         if worth <= 0:
             raise ConfigError(f"holdings: together they are worth {worth:,.2f}.")
@@ -53,6 +61,10 @@ class Holdings:
             return self.amounts
         values, prices = self._values(data, len(data.dates) - 1)
         return pd.Series(np.nan_to_num(values / prices), data.assets)
+
+
+def _bar(data: MarketData, date: pd.Timestamp | None) -> int:
+    return len(data.dates) - 1 if date is None else min(int(data.dates.searchsorted(date)), len(data.dates) - 1)
 
 
 def read_holdings(file: str, reading: Mapping[str, str | None]) -> Holdings:

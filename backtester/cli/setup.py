@@ -123,7 +123,8 @@ class Setup:
         if self.holdings is not None:
             everyone = [*strategies.values(), self.sweep_options().get("baseline")]
             start = common_start(self.data, everyone, costs, Settings(**settings))
-            settings["initial_weights"], worth = self.holdings.weights(self.data, start)
+            held = self.holdings if settings.get("initial_lots") is None else self.holdings.as_of(self.data, start)
+            settings["initial_weights"], worth = held.weights(self.data, start)
             if worth is not None and "initial_wealth" not in study.given():
                 sizes = [worth]
         return {"costs": costs, "rebalance": rules, "initial_wealth": sizes, **settings}
@@ -167,7 +168,7 @@ def _constrained(strategies: dict[str, Any], rules: tuple[Constraint, ...]) -> d
         name: strategy for name, strategy in strategies.items() if rules and isinstance(strategy, OptimizingStrategy)
     }
     if rules and not able:
-        raise ConfigError("only an optimizing strategy takes them.")
+        raise ConfigError("only an optimizing strategy takes them. Leave them out, or wrap the strategy in track.")
     return strategies | {name: replace(item, constraints=(*item.constraints, *rules)) for name, item in able.items()}
 
 

@@ -6,16 +6,38 @@ import pandas as pd
 from backtester.engine.books.ledger import Ledger
 from backtester.engine.settings import Settings
 from backtester.engine.strategy import Strategy
+from backtester.tax.given import GivenLots
+from backtester.tax.splits import restate
 from datafeeds.errors import listing
 
 
-def note_caveats(ledger: Ledger, strategy: Strategy, settings: Settings) -> None:
+def note_caveats(ledger: Ledger, strategy: Strategy, settings: Settings, lots: GivenLots | None) -> None:
+    """`lots` are the first lots as they were given."""
+    if lots is not None:
+        _note_lots(ledger, lots)
     _note_stale_inputs(ledger, strategy, settings)
     _note_slow_assets(ledger)
     _note_adjusted_prices(ledger, settings)
     for plan in settings.recurring:
         if not len(plan.payments(ledger.tape.dates, ledger.first)[: ledger.tape.dates[ledger.bar]]):
             ledger.note("cash flow left out", f"no payment of the plan {plan} falls within the run")
+
+
+def _note_lots(ledger: Ledger, lots: GivenLots) -> None:
+    found, dates = restate(lots, ledger.tape.data, ledger.first), ledger.tape.dates
+    said = {}
+    if found.changed:
+        said["lots restated"] = (
+            f"their cost shows that lots of {listing(found.changed)} were counted on the other side of a split, so "
+            "they were converted to the shares of this day"
+        )
+    if found.in_doubt:
+        said["split after the lots"] = (
+            f"the lots of {listing(found.in_doubt)} are taken as they stood on this day, before a later split"
+        )
+    if dates.searchsorted(lots.latest) == ledger.first and dates[ledger.bar] - lots.latest < pd.Timedelta(days=365):
+        said["short run"] = "it begins with the newest lot and lasts under a year, so figures a year mean little"
+    ledger.notices += [(ledger.first, kind, "", message) for kind, message in said.items()]
 
 
 def _note_adjusted_prices(ledger: Ledger, settings: Settings) -> None:

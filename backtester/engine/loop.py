@@ -113,6 +113,7 @@ class EventLoop:
     def _cash_flow(self, event: CashFlow) -> None:
         if self.ledger.is_empty and event.amount > 0:
             self.queue.push(self.queue.bar, Rebalance(event.date))
+        self.custodian.before_withdrawal(-event.amount)
         self.treasury.receive(event.date, event.amount)
         self._fund_later(event)
 

@@ -7,6 +7,7 @@ import numpy as np
 from backtester.engine.settings import DEFAULT_WEALTH, Settings
 from backtester.errors import ConfigError
 from backtester.parameters import align
+from backtester.tax.splits import restate
 from datafeeds import MarketData
 
 _ROUNDING = 1e-6
@@ -17,6 +18,8 @@ def with_opening(data: MarketData, settings: Settings, first: int) -> Settings:
     lots, wealth = settings.initial_lots, settings.initial_wealth
     if lots is None:
         return settings if wealth is not None else replace(settings, initial_wealth=DEFAULT_WEALTH)
+    lots = restate(lots, data, first).lots
+    settings = replace(settings, initial_lots=lots)
     shares, date = lots.shares(data.assets), data.dates[first]
     prices = data.actions.quotes.iloc[: first + 1].ffill().iloc[-1].to_numpy()
     if (unpriced := (shares > 0) & ~(prices > 0)).any():

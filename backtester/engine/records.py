@@ -142,7 +142,10 @@ def _bars(ledger: Ledger, dates: pd.DatetimeIndex) -> pd.DataFrame:
     if "tax" in extra:  # tax is paid after the market's move and the fees, and before flows and trades
         fees = sum(parts.get(f"cost_{name}", 0.0) for name in ("borrow", "financing", "management"))
         before = np.append(np.inf, head["wealth"][:-1]) + columns["profit"] + columns["interest"] - fees
-        share = np.divide(extra["tax"], before - extra["tax"], out=np.zeros(len(dates)), where=extra["tax"] != 0)
+        borne = extra["tax"].copy()
+        for bar, spared in ledger.tax_spared.items():
+            borne[bar - ledger.first] -= spared
+        share = np.divide(borne, before - borne, out=np.zeros(len(dates)), where=borne != 0)
         extra["pre_tax_return"] = columns["return"] + (1 + columns["return"]) * share
     return pd.DataFrame({**head, **parts, **columns, "cash_return": cash_return, **extra}, index=dates)
 

@@ -117,9 +117,9 @@ def simulate(
     *,
     whole: bool = True,
 ) -> Result:
-    """A run that is not `whole` keeps no numbers of shares, no review of its forecasts, and no breakdown of its risk."""
+    """A run that is not `whole` keeps no numbers of shares, review of its forecasts or breakdown of its risk."""
     first, last = window(data, strategy, settings)
-    settings, events = with_opening(data, settings, first), list(events)
+    given, settings, events = settings.initial_lots, with_opening(data, settings, first), list(events)
     tape = Tape(data, settings)
     if np.isnan(tape.cash_rates[first]):
         raise ConfigError(f"cash_rate has no value on or before the first trade, {data.dates[first]:%Y-%m-%d}.")
@@ -131,7 +131,7 @@ def simulate(
     flows = [CashFlow(date, amount) for part in amounts for date, amount in part.items()]
     with progress_bar("Backtesting", last - first + 1, progress) as advance:
         loop.run(list(_within_run(loop, [*flows, *events], len(flows))), subscribers or {}, advance)
-    note_caveats(loop.ledger, strategy, settings)
+    note_caveats(loop.ledger, strategy, settings, given)
     stop = loop.ledger.bar + 1
     review = loop.decide.review(tape.dates[:stop], tape.returns[:stop], tape.bars_per_year) if whole else None
     keeps_risk = whole or settings.tax is not None  # the tracking error of a run that ignores tax is reported
@@ -183,7 +183,8 @@ def window(data: MarketData, strategy: Strategy, settings: Settings) -> tuple[in
     ):
         if settings.start is not None or bought >= last:
             raise ConfigError(
-                f"initial_lots has a lot bought on {lots.latest:%Y-%m-%d}, and the run must start after that."
+                f"A lot in initial_lots (--holdings) was bought on {lots.latest:%Y-%m-%d}, "
+                "and the run must start after that."
             )
         begin = bought
     if begin >= last:

@@ -37,13 +37,26 @@ class Taxes:
             "tax_paid": float(ledger["tax"].sum()),
             "tax_owed": self.figures["owed"],
             "pre_tax_cagr": metrics.cagr(ledger["pre_tax_return"]),
-            "after_tax_cagr": _cagr_after(ledger, self.figures["owed"]),
-            "liquidated_cagr": _cagr_after(ledger, self.figures["on_liquidation"]),
+            "after_tax_cagr": self._cagr_after(ledger, 0.0),
+            "liquidated_cagr": self._cagr_after(ledger, self.figures["on_liquidation"] - self.figures["owed"]),
         }
         if "blind_after_tax_cagr" in self.figures:
             found["tax_alpha"] = found["after_tax_cagr"] - self.figures["blind_after_tax_cagr"]
             found["liquidated_tax_alpha"] = found["liquidated_cagr"] - self.figures["blind_liquidated_cagr"]
         return found
+
+    def _cagr_after(self, ledger: pd.DataFrame, further: float) -> float:
+        """The annual return if the tax owed, and a `further` amount on what is held, were paid on the last bar.
+
+        Money that was withdrawn in the years not yet paid for bears its share of what is owed.
+        """
+        returns, wealth = ledger["return"].copy(), ledger["wealth"].iloc[-1]
+        unpaid = ledger["flow"][ledger.index.year.isin(self.years.index[~self.years["paid"]])]
+        if (worth := wealth + max(-unpaid.sum(), 0.0) or -ledger["flow"].iloc[-1]) <= 0:
+            return np.nan
+        share = self.figures["owed"] / worth + (further / wealth if wealth > 0 else 0.0)
+        returns.iloc[-1] -= (1 + returns.iloc[-1]) * share
+        return metrics.cagr(returns)
 
     def files(self) -> dict[str, bytes]:
         """Its files in a result folder, by name."""
@@ -60,12 +73,3 @@ class Taxes:
             return None
         figures = {name: float(figure) for name, figure in folder.content["taxes"].items()}
         return cls(**{name: folder.table(file) for name, file in _TABLES.items()}, figures=figures)
-
-
-def _cagr_after(ledger: pd.DataFrame, amount: float) -> float:
-    """The annual return if `amount` were paid on the last bar. An emptied account pays from its last withdrawal."""
-    returns, last = ledger["return"].copy(), ledger.iloc[-1]
-    if (worth := last["wealth"] or -last["flow"]) <= 0:
-        return np.nan
-    returns.iloc[-1] -= (1 + last["return"]) * amount / worth
-    return metrics.cagr(returns)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from backtester.tax.book import LotBook
 from backtester.tax.given import GivenLots
+from backtester.tax.lots import WASH_DAYS
 from backtester.tax.rules import Assessment, TaxRules, Year
 
 
@@ -49,6 +50,20 @@ class TaxAccount(LotBook):
                 self.buy(asset, value / price, value + cost, day)
             elif len(self.lots[asset]):
                 self.sell(asset, -value / price, -value - cost, price, day)
+
+    def take_back(self, asset: int, lots: np.ndarray, day: int) -> bool:
+        """The position that was given up on `day` is back, so its `lots` were never sold.
+
+        False if the sale stands, because that year's tax is paid or the asset was bought again.
+        """
+        undone = {id(sale) for sale in self.sales[self._settled :] if (sale.asset, sale.day) == (asset, day)}
+        if not undone or len(self.lots[asset]):
+            return False
+        self.sales = [sale for sale in self.sales if id(sale) not in undone]
+        self._losses[asset] = [sale for sale in self._losses[asset] if id(sale) not in undone]
+        self.lots[asset] = lots
+        self.blocked_until[asset] = max((sale.day + WASH_DAYS for sale in self._losses[asset]), default=0)
+        return True
 
     def split(self, asset: int, ratio: float, shares: float) -> None:
         """Each share has become `ratio` of them, which makes `shares` in all."""

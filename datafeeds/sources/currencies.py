@@ -32,7 +32,7 @@ def stated_currencies(given: Any, options: Options) -> dict[str, str]:
     if given is None:
         return {}
     if isinstance(given, Mapping | pd.Series):
-        return {str(asset): code for asset, code in given.items()}
+        return {str(asset): code for asset, code in given.items() if pd.notna(code)}
     if isinstance(given, str) and re.fullmatch(r"[A-Za-z]{3}", given):
         return {"*": given}
     table = load_by_asset(given, date_format=options.date_format, decimal=options.decimal, encoding=options.encoding)
@@ -81,7 +81,8 @@ def convert(
     }
     if data.benchmark is not None:
         changes["benchmark"] = (data.benchmark * factor(benchmark[0], data.benchmark.index)).rename(benchmark[0])
-    source = {**data.source, "currency": currency} | ({"converted from": ", ".join(foreign)} if foreign else {})
+    origins = foreign + [f"1/{parts} {code}" for code, parts in set(units.values()) if parts > 1 and code == currency]
+    source = {**data.source, "currency": currency} | ({"converted from": ", ".join(origins)} if origins else {})
     return replace(data, **changes, source=source, notes=tuple(notes))
 
 

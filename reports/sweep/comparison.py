@@ -134,11 +134,12 @@ def _axes(comparison: Comparison) -> list[tuple[str, str]]:
 
 def _methods(comparison: Comparison) -> list[str]:
     length = statistics.block_length(len(comparison.returns))
-    merit = "lowest cost plus tracking penalty" if "tracking_loss" in comparison.table else "highest net Sharpe ratio"
+    merit = "highest net Sharpe ratio. Of the choices that cannot be told from it"
+    if "tracking_loss" in comparison.table:
+        merit = "lowest cost plus tracking penalty. Of the choices within a tenth of that"
     return [
         "A cost model at a fund size is a scenario. A strategy on a schedule is a choice. The leader of a scenario "
-        f"has the {merit}. Of the choices that cannot be told from it, the one that trades least "
-        "is recommended.",
+        f"has the {merit}, the one that trades least is recommended.",
         f"Intervals come from {statistics.RESAMPLES:,} resamples in blocks of {length} bars, the same for all runs. "
         "They do not allow for picking the best afterwards; the deflated Sharpe ratio does. It takes a scenario's "
         "runs on their scheduled days as the trials.",

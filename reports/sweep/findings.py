@@ -10,7 +10,7 @@ from backtester.sweeps.judging.scenarios import BEHIND, CHOICE, RUINOUS, TIED, l
 from backtester.sweeps.judging.statistics import FEWEST_BARS
 from backtester.sweeps.outline import FEES
 from reports.run.tearsheet import held_rebalances
-from reports.sweep.following import on_following
+from reports.sweep.following import on_drift, on_following
 from reports.sweep.phrases import in_some, joined, quoted, span
 from reports.sweep.rivals import against_baseline, against_blind, break_even
 from reports.sweep.standings import standings
@@ -37,6 +37,7 @@ def findings(comparison: Comparison) -> list[str]:
     paragraphs = [
         _recommendation(verdicts, len(everywhere)) if has_choice else [_only_choice(verdicts)],
         _certainty(table, verdicts, len(comparison.returns)) if has_choice else [],
+        on_drift(table, verdicts, subject) if has_choice else [],
         against_baseline(verdicts, comparison.config["baseline"], subject),
         _earnings(verdicts, subject, has_choice),
         [*against_blind(verdicts, subject), *break_even(verdicts, comparison.config["baseline"])],

@@ -26,12 +26,25 @@ def on_following(table: pd.DataFrame, verdicts: pd.DataFrame, aversion: float, s
     return [basis, [loss, *_rivals(table, len(verdicts))]]
 
 
+def on_drift(table: pd.DataFrame, verdicts: pd.DataFrame, subject: str) -> Iterator[str]:
+    """For rules that keep one mix but are judged by their returns, which say nothing of how far they stray."""
+    if "common_tracking_error" in table:
+        errors = table["common_tracking_error"]
+        if (own := errors[verdicts["run"]]).max() > 1.1 * errors.min():
+            yield (
+                f"That leaves out how far each choice strays from the mix. {subject} had a tracking error of "
+                f"{span(own, percent)}, against {percent(errors.min())} for the closest. To weigh that against costs, "
+                "add Track to the strategies."
+            )
+
+
 def _rivals(table: pd.DataFrame, scenarios: int) -> Iterator[str]:
     tied, behind = table[table["verdict"] == TIED], table[table["verdict"] == BEHIND]
     if len(tied):
         who = quoted(tied["choice"].iloc[0]) if tied["choice"].nunique() == 1 else "Several other choices"
         where = in_some(len(tied.groupby(SCENARIO)), scenarios)
-        yield f"{who} cannot be told from the best{where}, so the choice that trades least is named."
+        yield f"{who} cannot be told from the best{where}."
+        yield "Of the choices within a tenth of the least loss, the one that trades least is named."
     if len(behind):
         closest = behind.loc[behind.groupby(SCENARIO)["tracking_loss"].idxmin()]
         who = f", {quoted(closest['choice'].iloc[0])}," if closest["choice"].nunique() == 1 else ""

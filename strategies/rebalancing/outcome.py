@@ -53,8 +53,9 @@ def order_from(
         details["predicted_tracking_error"] = scoring.tracking_error(problem, answer, followed)
     if outlook.taxes is not None:
         details["expected_tax"] = tax_on(answer.trades, outlook.taxes) * context.wealth
-        washed = (answer.trades < -outlook.taxes.most_sold() - 1e-12) | (
-            outlook.taxes.blocked & (answer.trades > 1e-12)
+        least = 1e-12 if context.lot_values is None else context.lot_values / 2  # less is rounded away
+        washed = (answer.trades < -outlook.taxes.most_sold() - least) | (
+            outlook.taxes.blocked & (answer.trades > least)
         )
         for asset in np.flatnonzero(washed).tolist():
             context.warn("wash sale risked", "a limit or a cash flow left no other way", context.assets[asset])

@@ -16,6 +16,7 @@ from backtester.engine.rounding.limits import OrderLimits
 from backtester.engine.strategy import Decider, Exposures
 from backtester.results.skill import Review
 from backtester.tax.outlook import SaleTaxes
+from datafeeds.errors import listing
 from strategies.constraints.base import Constraint, LimitInputs, limits_of
 from strategies.estimators.base import CovarianceEstimator, MeanEstimator, Window
 from strategies.estimators.slow import with_slow_assets
@@ -197,6 +198,9 @@ class Rebalancer(Decider):
         mu, mandate = self._forecaster.estimate(window), self._mandate
         if is_rebalance:
             self._journal.add(context.bar, mu, ready)
+            if self._latest is None and (lacking := ready & np.isnan(mu)).any():
+                names = listing(context.assets[asset] for asset in np.flatnonzero(lacking))
+                context.warn("no forecast", f"these are not traded until they have one: {names}")
         followed = benchmarks(self._followed[0]) if self._followed else None
         if self._varying:
             inputs = LimitInputs(context.assets, context.wealth, context.traded_value, benchmarks)

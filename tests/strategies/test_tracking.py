@@ -133,3 +133,13 @@ def test_rules_that_follow_one_mix_are_judged_by_cost_and_tracking_penalty():
         assert grid.table["tracking_loss"][name] == pytest.approx(loss)
     assert grid.recommendations["rebalance"].tolist() == ["weekly"]  # by Sharpe ratio, "never" would tie and win
     assert "not by their returns" in " ".join(findings(grid))
+
+
+def test_a_rule_that_strays_is_not_recommended_for_trading_less_without_a_word():
+    data, mix = sample_market().prices.loc["2015":"2020", ["KO", "MSFT"]], {"KO": 0.5, "MSFT": 0.5}
+    given = {"costs": LinearCost(0.0005), "rebalance": ["monthly", "yearly", "never"], "offsets": 1, "jobs": 1}
+    losses = (grid := sweep(data, [st.Track(mix), st.FixedWeights(mix)], **given)).table["tracking_loss"]
+    assert losses[grid.recommendations["run"].iloc[0]] <= 1.1 * losses.min()
+    alone = sweep(data, st.FixedWeights({"KO": 0.4, "MSFT": 0.6}), **given)
+    assert "add Track to the strategies" in " ".join(findings(alone))
+    assert alone.table["break_even_cost"]["never"] == np.inf

@@ -75,6 +75,8 @@ def fit_costs(fills: pd.DataFrame, data: MarketData, *, window: int = 63) -> Cos
     """
     if not isinstance(data, MarketData):
         raise ConfigError(f"data must be MarketData with volumes, from load_prices; got {type(data).__name__}.")
+    if origins := data.source.get("converted from"):
+        raise ConfigError(f"The prices were converted from {origins}, and fills are not. Load them without currency.")
     check_count(window, "window", 2)
     said = list(getattr(fills, "attrs", {}).get("warnings", ()))
     orders = measure_orders(fills, data, window, said)

@@ -11,6 +11,7 @@ from datafeeds.errors import listing
 
 _NEEDED = ("date", "asset", "shares", "price")
 _LEAST_HISTORY = 20  # bars, for a volatility and a volume
+_OTHER_UNIT = 20.0
 _IMPLAUSIBLE = 0.15, 10.0  # a slippage beyond both this fraction and so many volatilities is a mismatch of prices
 
 
@@ -46,6 +47,9 @@ def measure_orders(fills: pd.DataFrame, data: MarketData, window: int, said: lis
         ),
         "their price is too far from the market's, as it is when closes are adjusted": (
             np.abs(orders["price"] / reference - 1) > np.fmax(_IMPLAUSIBLE[0], _IMPLAUSIBLE[1] * volatility)
+        ),
+        "their price is in another unit than the market's, such as pence": (
+            (data.close is not None) & (np.fmax(reference / closes, closes / reference) > _OTHER_UNIT)
         ),
     }
     kept = np.ones(len(orders), dtype=bool)

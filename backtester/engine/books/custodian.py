@@ -23,7 +23,7 @@ class Custodian:
         self._spare: dict[int, float] = {}  # dividends that do not yet pay for a lot
         self._bills: set[int] = set()
         self._billed = ledger.first
-        if ledger.shares is not None and ledger.management_rate:
+        if ledger.is_billed and ledger.management_rate:
             self._bills = {*last_bars(self._tape.dates, "monthly").tolist(), last}
         if ledger.shares is not None and self._borrows:
             self.bars.update(range(ledger.first, last + 1))
@@ -44,6 +44,14 @@ class Custodian:
         if ledger.taxes is not None:
             self._pay_tax()
         if ledger.cash < 0:
+            self._treasury.after_cash_moved(had_cash)
+
+    def before_withdrawal(self, amount: float) -> None:
+        """The manager's fee so far is paid before most of the money leaves, and not by the little that stays."""
+        ledger = self._ledger
+        if self._bills and amount > ledger.wealth / 2 > 0 and self._billed < ledger.bar:
+            had_cash = ledger.cash >= 0
+            self._pay_manager()
             self._treasury.after_cash_moved(had_cash)
 
     def after_order(self) -> None:
@@ -112,7 +120,7 @@ class Custodian:
             if not (is_outside or self._can_pay(amount)):
                 return
             taxes.close(year, ledger.interest_in(year))
-            ledger.pay_tax(amount, is_outside)
+            ledger.pay_tax(amount, year, is_outside)
             if amount < 0 and not is_outside:
                 self._treasury.owe_in_proportion(-amount)
 

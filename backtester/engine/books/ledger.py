@@ -69,6 +69,8 @@ class Ledger:
             self.holdings = self.shares.open(self.holdings, first, exact or settings.initial_lots is not None)
         self.taxes = self._open_taxes(settings)
         self.management_rate = settings.costs.management_rate()
+        self.is_billed = self.shares is not None or (settings.tax is not None and any(settings.tax.rates))
+        """Whether that fee is paid in cash. Whole shares cannot shrink, and the sales that pay for it are taxed."""
         columns = {"cost_management": self.management_rate, "dividends": settings.holds_shares, "tax": settings.tax}
         self.extra = {name: np.zeros(bars) for name, is_used in columns.items() if is_used}
         cash = self.wealth - float(self.holdings.sum())
@@ -82,6 +84,8 @@ class Ledger:
         self.held = np.zeros((last - first + 1, len(tape.assets)))
         self.cost_parts = np.zeros((last - first + 1, len(self.costs.parts)))
         self.by_asset = np.zeros((len(tape.assets), len(ASSET_COLUMNS)))
+        self.tax_spared: dict[int, float] = {}
+        """By bar, the part of the tax paid that falls on money which had been withdrawn."""
         self.executions: list[Execution] = []
         self.breaches: list[tuple[int, str, float, float]] = []
         self._carry = self.costs.carry
@@ -167,11 +171,11 @@ class Ledger:
         self._financing_paid = -self.cash * self._financing * years if self.cash < 0 else 0.0
         self.cash += self._interest - self._financing_paid
         self.wealth = value + self.cash
-        if self.management_rate and self.shares is None and self.wealth > 0:
+        if self.management_rate and not self.is_billed and self.wealth > 0:
             self._shave(min(self._opening * self.management_rate * years, self.wealth / 2))
 
     def _shave(self, fee: float) -> None:
-        """Take the fee from everything alike, as a fund's expenses are. Whole shares get a bill instead."""
+        """Take the fee from everything alike, as a fund's expenses are."""
         self.holdings *= 1 - fee / self.wealth
         cash = self.cash * (1 - fee / self.wealth)
         self.charge("cost_management", fee)
@@ -182,9 +186,15 @@ class Ledger:
         self.extra[column][self.bar - self.first] += amount
         self.cash, self.wealth, self._charged = self.cash - amount, self.wealth - amount, self._charged + amount
 
-    def pay_tax(self, amount: float, from_outside: bool) -> None:
-        """Tax that is paid from outside comes in as a flow, so that it counts against the return all the same."""
+    def pay_tax(self, amount: float, year: int, from_outside: bool) -> None:
+        """Tax that is paid from outside comes in as a flow, so that it counts against the return all the same.
+
+        In the return, money that was withdrawn in or after the `year` bears its share of that year's tax.
+        """
         cash, wealth = self.cash, self.wealth
+        since = max(int(self.tape.dates.searchsorted(f"{year}-01-01")) - self.first, 0)
+        gone = max(-sum(row[BAR_COLUMNS.index("flow")] for row in self.rows[since:]), 0.0)
+        self.tax_spared[self.bar] = self.tax_spared.get(self.bar, 0.0) + amount * gone / (wealth + gone)
         self.charge("tax", amount)
         if from_outside:
             self.cash, self.wealth, self.flow = cash, wealth, self.flow + amount
@@ -203,14 +213,17 @@ class Ledger:
             traded = np.array([[asset, amount, 0.0]])
             self.executions.append(Execution(self.bar, "dividend", self.wealth, amount, 0.0, 0.0, traded, None))
 
-    def acquire(self, asset: int, value: float, payment: float) -> None:
-        """Gain a position of this `value` without an order. What is not a whole share of it comes as cash."""
+    def acquire(self, asset: int, value: float, payment: float, has_lots: bool = False) -> None:
+        """Gain a position of this `value` without an order. What is not a whole share of it comes as cash.
+
+        It opens a tax lot unless it `has_lots` already.
+        """
         if self.shares is not None or self.taxes is not None:
             price = self.tape.shares.prices.item(self.bar, asset)
             if self.shares is not None:
                 count = self.shares.add(asset, value / price)
                 value, payment = count * price, payment - (value - count * price)
-            if self.taxes is not None and value:
+            if self.taxes is not None and value and not has_lots:
                 self.taxes.buy(asset, value / price, max(payment, 0.0), self.day)
         self.exchange(asset, value, -payment)
 
@@ -345,7 +358,7 @@ class Ledger:
     def close(self) -> None:
         """Write the bar's row. Flows arrive after the market's move and before trading costs."""
         gross = (self._profit + self._interest) / (self._opening or 1.0)
-        growth = self._growth() if self.flow or not self._opening else self.wealth / self._opening
+        growth = self.wealth / self._opening if self._opening and not (self.flow or self.tax_spared) else self._growth()
         if self.shares is not None:
             self.shares.history[len(self.rows)] = self.shares.count
         self.held[len(self.rows)] = self.holdings
@@ -353,10 +366,11 @@ class Ledger:
         self.rows.append((self.wealth, self.cash, *flows, growth - 1, gross, self._borrow_paid, self._financing_paid))
 
     def _growth(self) -> float:
-        """Of one unit of wealth, on a bar with a flow."""
+        """Of one unit of wealth, on a bar that may have a flow, or tax on money that has left."""
         earned = self._opening + self._profit + self._interest - self._borrow_paid - self._financing_paid
         before_flow = earned - self._charged
-        invested, by_market = before_flow + self.flow, before_flow / self._opening if self._opening else 1.0
+        invested = before_flow + self.flow
+        by_market = (before_flow + self.tax_spared.get(self.bar, 0.0)) / self._opening if self._opening else 1.0
         if invested < -self.flow:  # the little that stays must not bear the cost of selling all that leaves
             return by_market * (1 - (invested - self.wealth) / -self.flow)
         return by_market * (self.wealth / invested if self.wealth else 1.0)

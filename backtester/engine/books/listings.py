@@ -21,6 +21,7 @@ class Listings:
         self.changes = set((np.flatnonzero((listed[:-1] != listed[1:]).any(axis=1)) + 1).tolist())
         """The bars on which there may be something to do."""
         self._given_up: dict[int, _GivenUp] = {}
+        self._lots: dict[int, tuple[np.ndarray, int]] = {}  # their tax lots, and the day
 
     def ended(self) -> list[str]:
         """The held assets to give up today."""
@@ -37,6 +38,8 @@ class Listings:
         proceeds = value - max(value, 0.0) * self._haircut
         shares = value / self._tape.last_price(asset, ledger.bar) if value else 0.0
         self._given_up[asset] = _GivenUp(before.shares + shares, before.proceeds + proceeds)
+        if ledger.taxes is not None and not before.shares:
+            self._lots[asset] = ledger.taxes.lots[asset].copy(), ledger.day
         ledger.dispose(asset, value, proceeds)
         message = f"a position of {value:,.2f} became cash at its last price, less {self._haircut:.0%}"
         ledger.note("delisted", message, name)
@@ -53,7 +56,8 @@ class Listings:
             sellable = max(value, 0.0) if self._tape.quoted[ledger.bar, asset] else 0.0
             if self._affordable(proceeds - sellable / 2, not sellable):  # half leaves room for the cost of selling
                 del self._given_up[asset]
-                ledger.acquire(asset, value, proceeds)
+                has_lots = ledger.taxes is not None and ledger.taxes.take_back(asset, *self._lots.pop(asset))
+                ledger.acquire(asset, value, proceeds, has_lots)
                 message = f"the position that was given up for {proceeds:,.2f} is back, worth {value:,.2f}"
                 ledger.note("quoted again", message, name)
                 restored = True

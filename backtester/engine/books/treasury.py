@@ -84,6 +84,10 @@ class Treasury:
         own = ask(proportions) if is_plain and isinstance(order, TargetWeights) else None
         if is_overdrawn:
             done = ledger.execute(own or order, "funding")
+            # The little that stays may not pay the fees of a balanced order. Then it only sells, at worst everything.
+            for share in (1.0, 0.0) if ledger.cash < 0 < ledger.holdings.sum() else ():
+                if ledger.cash < 0:
+                    done = ledger.execute(TargetWeights(share * ledger.holdings / ledger.holdings.sum()), "funding")
             if ledger.cash < 0:
                 ledger.ruin("the assets that could be sold did not cover the cash that was due")
         else:

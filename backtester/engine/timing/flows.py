@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from backtester.components import Component
-from backtester.engine.timing.schedules import Never, schedule
+from backtester.engine.timing.periods import ordinals
+from backtester.engine.timing.schedules import Never, Periodic, schedule
 from backtester.errors import ConfigError
 from backtester.parameters import check_number, last_moment, to_date
 from datafeeds.dates import DAYS_PER_YEAR
@@ -53,12 +54,16 @@ class Recurring(Component, name="recurring"):
         """The amounts by date, for a run over `dates` that begins at the position `first`."""
         if self.start is not None:
             first = max(first, int(dates.searchsorted(to_date(self.start, "start"))))
-        bars = schedule(self.every).bars(dates, first)
+        rule = schedule(self.every)
+        bars = rule.bars(dates, first)
         due = dates[np.unique(bars[(bars >= first) & (bars < len(dates))])]
         due = due if self.end is None else due[due <= last_moment(self.end)]
         days = ((due - due[0]) / pd.Timedelta(days=1)).to_numpy() if len(due) else np.zeros(0)
         early = min(_EARLY, (days[1] - days[0]) / 2) if len(days) > 1 else 0.0
-        return pd.Series(self.amount * (1.0 + self.growth) ** np.floor((days + early) / DAYS_PER_YEAR), due)
+        counts = np.ones(len(due))
+        if isinstance(rule, Periodic) and rule.period != "daily":  # a bar also pays for the periods that had none
+            counts[1:] = np.maximum(np.diff(ordinals(due, rule.period)), 1)
+        return pd.Series(counts * self.amount * (1.0 + self.growth) ** np.floor((days + early) / DAYS_PER_YEAR), due)
 
     def __str__(self) -> str:
         rising = f", rising {self.growth * 100:g}% a year" if self.growth else ""

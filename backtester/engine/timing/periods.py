@@ -15,10 +15,15 @@ PERIODS = {
 _RECENT = 250
 
 
+def ordinals(dates: pd.DatetimeIndex, period: str) -> np.ndarray:
+    """The running number of the period that each date falls in."""
+    unit, length, _ = PERIODS[period]
+    return dates.to_period(unit).asi8 // length
+
+
 def last_bars(dates: pd.DatetimeIndex, period: str) -> np.ndarray:
     """The position of the last bar of each period that another follows."""
-    unit, length, _ = PERIODS[period]
-    return np.flatnonzero(np.diff(dates.to_period(unit).asi8 // length))
+    return np.flatnonzero(np.diff(ordinals(dates, period)))
 
 
 def bars_to_come(dates: pd.DatetimeIndex, period: str) -> int:

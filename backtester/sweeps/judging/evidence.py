@@ -11,6 +11,8 @@ from backtester.results.result import Result
 from backtester.sweeps.judging import statistics
 from backtester.sweeps.outline import FIGURES, Outline
 
+_SAME_TRADING = 1e-6  # of wealth, over a whole run
+
 
 class Target(NamedTuple):
     """The returns of the weights that all runs follow, on each row of a ledger, and the price of straying from them."""
@@ -105,4 +107,4 @@ class Evidence:
         pairs = [(self._runs[first], self._runs[second]) for first, second in zip(ours, theirs, strict=True)]
         edge = sum(first.growth - second.growth for first, second in pairs)
         extra = sum(first.traded - second.traded for first, second in pairs)
-        return np.nan if edge <= 0 else edge / extra if extra > 0 else np.inf
+        return np.nan if edge <= 0 else edge / extra if extra > _SAME_TRADING else np.inf

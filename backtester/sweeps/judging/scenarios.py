@@ -10,6 +10,7 @@ from backtester.sweeps.judging.evidence import Evidence
 SCENARIO, CHOICE = ["costs", "initial_wealth"], ["strategy", "rebalance"]
 RECOMMENDED, TIED, BEHIND = "recommended", "tied", "behind"
 RUINOUS, UNRANKED = "ruined on another day", "no Sharpe ratio"
+_CLOSE_LOSS = 1.1  # times the leader's
 
 
 def labels(table: pd.DataFrame, dimensions: Sequence[str]) -> pd.Series:
@@ -60,8 +61,10 @@ def with_verdicts(table: pd.DataFrame, days: Mapping[str, Sequence[str]], eviden
             behind = gaps[f"leader_{figure}_gap_high"] < 0  # without an interval, nothing is shown to be behind
             if by_loss:
                 gaps |= evidence.gap("leader_loss_gap", "tracking_loss", days[name], days[leader])
-                behind = gaps["leader_loss_gap_low"] > 0
+                # The loss counts costs already, so trading less does not make up for a much larger one.
+                is_close = ranked[column][name] <= _CLOSE_LOSS * ranked[column][leader]
+                behind = gaps["leader_loss_gap_low"] > 0 and not is_close
             found[name] |= {"verdict": BEHIND if behind else TIED, "leads": name == leader, **gaps}
-            tied += [] if behind else [name]
+            tied += [] if behind or (by_loss and not is_close and name != leader) else [name]
         found[ranked["mean_turnover"][tied].fillna(0.0).idxmin()]["verdict"] = RECOMMENDED
     return table.join(pd.DataFrame(list(found.values()), table.index))

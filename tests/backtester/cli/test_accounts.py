@@ -43,3 +43,12 @@ def test_trade_names_the_lots_and_their_tax(cli, tmp_path):
     assert lots["gain"].to_dict() == pytest.approx(
         {"AAPL": 300 * (last["AAPL"] - 25), "AMD": 150 * (last["AMD"] - 146)}, abs=0.01
     )
+
+
+def test_todays_export_starts_a_backtest_before_a_split(cli, tmp_path, reference):
+    (tmp_path / "lots.csv").write_text(
+        "ticker,date acquired,shares,cost per share\nAAPL,2013-05-01,700,62.76\n", "utf-8"
+    )
+    file = reference / "panels/us_raw_with_actions.csv.gz"
+    cli(f"run {file} --asset AAPL --holdings lots.csv --strategy fixed:AAPL=1 --tax flat:26% --dividends cash")
+    assert b.Result.load("out/run").ledger["wealth"].iloc[0] == pytest.approx(100 * 439.29)

@@ -189,3 +189,16 @@ def test_spending_plans_that_run_out_on_different_dates_are_compared_over_their_
 def test_a_mistake_is_named(options, message):
     with pytest.raises(b.ConfigError, match=message):
         b.run(prices(A=[1, 2, 3]), ALL_IN, **options)
+
+
+def test_a_withdrawal_is_paid_by_sales_alone_if_the_rest_cannot_pay_for_a_balanced_order():
+    data, held = prices(A=[2] * 4, B=[400] * 4), {"initial_wealth": 212, "initial_weights": {"A": 200 / 212}}
+    flows = {data.index[2]: -200}
+    result = b.run(data, st.EqualWeight(), lot_size=1, costs=b.Commission(minimum=5), cash_flows=flows, **held)
+    assert not result.ruined and result.ledger["cash"].min() >= 0 and result.ledger["flow"].sum() == -200
+
+
+def test_a_plan_pays_in_full_between_prices_that_are_far_apart():
+    data = pd.DataFrame({"A": 1.0}, pd.date_range("2020-03-31", periods=6, freq="QE"))
+    result = b.run(data, st.EqualWeight(), initial_wealth=0, cash_flows=b.Recurring(100))
+    assert result.ledger["flow"].tolist()[:5] == [100, 300, 300, 300, 300]

@@ -210,9 +210,7 @@ def test_an_account_adds_up(seed):
         assert_allclose(held, result.shares.iloc[-1], atol=1e-6)
         # A washed loss is in neither sum of gains unless it has moved to the basis of another lot.
         gains = sold["gain"].sum() + lots["gain"].sum() + ledger["dividends"].sum()
-        fees = ledger.get("cost_management", ledger["cost"] * 0).sum() * (settings["lot_size"] is None)
-        shaved = gains - (ledger["profit"].sum() - result.trades["cost"].sum())
-        assert -fees - 1e-5 <= shaved <= 1e-5
+        assert gains == pytest.approx(ledger["profit"].sum() - result.trades["cost"].sum(), abs=1e-5)
         assert (sold["disallowed"] <= (sold["basis"] - sold["proceeds"]).clip(lower=0) + 1e-9).all()
         assert ledger["tax"].sum() == pytest.approx(result.tax_years.query("paid")["tax"].sum())
 

@@ -113,3 +113,9 @@ def test_an_estimator_of_ones_own_is_one_method(sample):
 
     own, ours = (run(sample, MeanVariance(mean=mean), start="2022").weights for mean in (Plain(), "sample"))
     assert_allclose(own, ours, atol=1e-9)
+
+
+def test_assets_without_a_forecast_are_named():
+    data = synthetic_market(3, 80)
+    result = run(data, MeanVariance(mean=data.prices[["A0", "A1"]] * 0 + 0.05, lookback=40))
+    assert result.notices.query("kind == 'no forecast'")["message"].str.endswith(": A2").tolist() == [True]

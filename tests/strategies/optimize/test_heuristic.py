@@ -82,3 +82,10 @@ def test_a_backtest_keeps_its_names_and_has_one_kind_of_notice():
     held = result.weights.loc[result.rebalances.index, data.prices.columns].to_numpy() != 0
     assert held.sum(axis=1).max() == 8 and (held[1:] & ~held[:-1]).sum(axis=1).mean() < 1
     assert set(result.notices["kind"]) == {"chosen by heuristic"} and (result.rebalances["gap"] > 0).all()
+
+
+@pytest.mark.parametrize("rules", [[], [st.MinTrade(0.05)]])
+def test_an_asset_that_is_not_wanted_is_neither_bought_nor_charged_a_fee(rules):
+    options = {"risk_aversion": 1, "constraints": rules, "wealth": 1e4, "method": "heuristic"}
+    found = mean_variance([0.2, -0.1, -0.1], 0.04 * np.eye(3), None, FixedCost(1), **options)
+    assert found.weights.tolist() == pytest.approx([0.9999, 0, 0], abs=1e-12)

@@ -46,7 +46,7 @@ class Options:
         near = (np.minimum(floor, 0.9 * floor) <= current + most) & (
             np.maximum(ceiling, 0.9 * ceiling) >= current + least
         )
-        is_nothing = self.counts[:, None] & (self.low == 0) & (self.high == 0)
+        is_nothing = (np.abs(self.held) == 1)[:, None] & (self.low == 0) & (self.high == 0)
         self.possible = (floor <= ceiling) & (least <= most) & near & ~is_nothing
         self.high = np.maximum(self.high, self.low)
         self._plain = mandate.only(limit for limit in mandate.limits if limit.feature != limits.INTEGER_RULES)
