@@ -59,12 +59,12 @@ class OptimizingStrategy(Strategy):
         cost_model(self.costs)
         self._benchmarks()
 
-    def relative_to(self) -> Any:
+    def followed_benchmark(self) -> Any:
         """What risk is measured against: a benchmark, a strategy, or None."""
         return None
 
     def _benchmarks(self) -> list[Benchmark]:
-        given = (part.relative_to() for part in (self, self.mean, *self.constraints))
+        given = (part.followed_benchmark() for part in (self, self.mean, *self.constraints))
         return [Benchmark.of(each) for each in given if each is not None and not isinstance(each, Strategy)]
 
     def goal(self) -> Goal:
@@ -89,13 +89,13 @@ class OptimizingStrategy(Strategy):
                 self.goal(),
                 self.years(),
                 self.lookback,
-                self.mean,
+                self.mean if self.followed_benchmark() is None else self.mean.beside_benchmark(),
                 self.covariance,
                 self.costs,
                 tuple(self.constraints),
                 self.method,
                 self.on_infeasible,
-                self.relative_to(),
+                self.followed_benchmark(),
                 self.copies_target,
                 self.deferred_tax if self.tax_aware else None,
             ),
@@ -155,7 +155,7 @@ class MeanVariance(OptimizingStrategy, name="mean-variance"):
     risk: RiskMeasure | None = None
     benchmark: Any = None
 
-    def relative_to(self) -> Any:
+    def followed_benchmark(self) -> Any:
         return self.benchmark
 
     def years(self) -> float | str:
@@ -194,7 +194,7 @@ class TargetVolatility(OptimizingStrategy, name="target-volatility"):
     objective: str = "scaled"
     benchmark: Any = None
 
-    def relative_to(self) -> Any:
+    def followed_benchmark(self) -> Any:
         return self.benchmark
 
     def years(self) -> float | str:

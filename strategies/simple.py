@@ -48,11 +48,11 @@ class FixedWeights(Strategy, name="fixed"):
     def __post_init__(self) -> None:
         check_per_asset(self.weights, "The weight", -MOST_WEIGHT, MOST_WEIGHT)
 
-    def mix(self, assets: tuple[str, ...]) -> np.ndarray:
+    def fixed_mix_over(self, assets: tuple[str, ...]) -> np.ndarray:
         return align(self.weights, assets, "weights", 0.0)
 
     def start(self, assets: tuple[str, ...]) -> Callable[[Context], Decision]:
-        target = self.mix(assets)
+        target = self.fixed_mix_over(assets)
         return lambda context: _within_universe(context, target)
 
 

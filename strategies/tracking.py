@@ -65,7 +65,7 @@ class Track(OptimizingStrategy, name="track"):
             named = f"a mix of {len(weights)} assets" if brief(weights) == "table" else brief(weights)
         return f"Track({', '.join([named, *(f'{name}={brief(value)}' for name, value in settings.items())])})"
 
-    def relative_to(self) -> Any:
+    def followed_benchmark(self) -> Any:
         return self.target
 
     def tracking_aversion(self) -> float | None:

@@ -3,17 +3,21 @@
 import importlib
 import inspect
 import re
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 
 import typer.main
 
+from backtester import Strategy, sweep
 from backtester.cli import app
 from backtester.cli.study import Data, Study, Sweep
 from backtester.components import Component
 from backtester.engine.strategy import Decider
 from backtester.engine.timing.schedules import Schedule
+from datafeeds import synthetic_market
+from strategies import MeanVariance
+from strategies.estimators import SampleMean
 
 PACKAGES = ("datafeeds", "backtester", "strategies", "strategies.estimators", "strategies.optimize", "reports")
 DOCUMENTED = {
@@ -86,6 +90,23 @@ def test_every_public_name_has_a_docstring_that_mentions_each_argument():
         if unmentioned or not text:
             lacking[label] = sorted(unmentioned) if text else "a docstring"
     assert not lacking
+
+
+def test_a_users_own_fields_do_not_clash_with_the_hooks_of_a_base_class():
+    @dataclass(frozen=True)
+    class Blend(Strategy):
+        mix: float = 0.6
+
+        def rebalance(self, context):
+            return {"A0": self.mix, "A1": 1 - self.mix}
+
+    @dataclass(frozen=True)
+    class Mean(SampleMean):
+        signals: int = 2
+        relative_to: str = "A0"
+
+    data, funds = synthetic_market(2, 80), [Blend(), MeanVariance(mean=Mean(), lookback=30)]
+    assert not sweep(data, funds, jobs=1, offsets=1).table["error"].any()
 
 
 if __name__ == "__main__":

@@ -116,12 +116,12 @@ class Builder:
             )
         if list(fields) == ["weights"] and named and "weights" not in named:
             named = {"weights": named}
-        if "budgets" in fields and "budgets" not in named and not unnamed:  # risk-parity:A=2,B=1,lookback=60
-            budgets = {name: value for name, value in named.items() if name not in fields}
-            named = {name: named[name] for name in named if name in fields} | ({"budgets": budgets} if budgets else {})
-        if "forecasts" in fields and "forecasts" not in named and not unnamed:  # signals:fast=a.csv,slow=sample
-            signals = {name: value for name, value in named.items() if name not in fields}
-            named = {name: value for name, value in named.items() if name in fields} | {"forecasts": signals}
+        # As in risk-parity:A=2,B=1,lookback=60, track:A=60%,B=40% and signals:fast=a.csv,slow=sample.
+        for table in ("budgets", "target", "forecasts"):
+            if table in fields and not (table in named or unnamed or fields[table].type is float):
+                entries = {name: value for name, value in named.items() if name.replace("-", "_") not in fields}
+                named = {name: named[name] for name in named if name not in entries}
+                named |= {table: entries} if entries else {}
         named = {name.replace("-", "_"): value for name, value in named.items()}
         given: dict[str, Any] = dict(zip(order, unnamed, strict=False))
         if "lower" in given and "upper" not in given | named:

@@ -90,7 +90,7 @@ class CostModel(Component):
         """Annual rates on negative positions: one for each asset of `inputs`, then the spread on borrowed cash."""
         return np.zeros(len(inputs.assets) + 1)
 
-    def management_rate(self) -> float:
+    def yearly_fee_on_wealth(self) -> float:
         """The annual fee on the whole of wealth, as a fraction. By default there is none."""
         return 0.0
 
@@ -124,8 +124,8 @@ class CostSum(CostModel):
     def carry(self, inputs: CostInputs) -> np.ndarray:
         return np.sum([model.carry(inputs) for model in self.models], axis=0)
 
-    def management_rate(self) -> float:
-        return sum(model.management_rate() for model in self.models)
+    def yearly_fee_on_wealth(self) -> float:
+        return sum(model.yearly_fee_on_wealth() for model in self.models)
 
     def dated_inputs(self) -> dict[str, pd.DatetimeIndex]:
         return {name: dates for model in self.models for name, dates in model.dated_inputs().items()}

@@ -205,7 +205,7 @@ class ManagementFee(CostModel, name="management"):
     def __post_init__(self) -> None:
         check_number(self.rate, "The management fee, an annual fraction (0.01 for 1%),", 0, 0.2)
 
-    def management_rate(self) -> float:
+    def yearly_fee_on_wealth(self) -> float:
         return float(self.rate)
 
     def __str__(self) -> str:

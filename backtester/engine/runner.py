@@ -133,9 +133,10 @@ def simulate(
         loop.run(list(_within_run(loop, [*flows, *events], len(flows))), subscribers or {}, advance)
     note_caveats(loop.ledger, strategy, settings, given)
     stop = loop.ledger.bar + 1
-    review = loop.decide.review(tape.dates[:stop], tape.returns[:stop], tape.bars_per_year) if whole else None
+    past = tape.dates[:stop], tape.returns[:stop]
+    review = loop.decide.review(*past, tape.bars_per_year) if whole else None
     keeps_risk = whole or settings.tax is not None  # the tracking error of a run that ignores tax is reported
-    exposures = loop.decide.exposures(tape.dates[:stop], tape.returns[:stop], first) if keeps_risk else None
+    exposures = loop.decide.exposures(*past, tape.universe[:stop], first) if keeps_risk else None
     result = build_result(loop.ledger, strategy, settings, review, exposures, whole)
     # Subscribers may steer a run or keep records of it, so they cannot be given a second one.
     if result.taxes is None or not whole or subscribers or (blind := strategy.tax_blind()) is None:

@@ -51,7 +51,9 @@ class Decider:
         """The limits under which its latest order was made, which rounding to whole shares must keep too."""
         return None
 
-    def exposures(self, dates: pd.DatetimeIndex, returns: np.ndarray, first: int) -> Exposures | None:
+    def exposures(
+        self, dates: pd.DatetimeIndex, returns: np.ndarray, universe: np.ndarray, first: int
+    ) -> Exposures | None:
         """Once the run is over: its benchmark from the bar `first` on, given the `dates` and `returns` to the last."""
         return None
 
@@ -118,7 +120,7 @@ class Strategy(Component):
         """The first position in `dates` at which inputs other than prices, seen `lag` bars late, allow a decision."""
         return 0
 
-    def mix(self, assets: tuple[str, ...]) -> np.ndarray | None:
+    def fixed_mix_over(self, assets: tuple[str, ...]) -> np.ndarray | None:
         """The fixed weights over `assets` that it goes back to, if any. A sweep measures tracking error to them."""
         return None
 

@@ -86,3 +86,12 @@ def _by_group(weights: np.ndarray, earned: np.ndarray, members: np.ndarray) -> t
     net, gain = held @ members, (held * earned) @ members
     has_return = np.abs(net) > _HEDGED * (np.abs(held) @ members)
     return net, gain, np.divide(gain, net, out=np.full(net.shape, np.nan), where=has_return)
+
+
+def rescaled(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """Rows of weights whose longs, and whose shorts, are scaled to sum to those of `whole`."""
+    scaled = np.zeros(part.shape)
+    for side in (np.maximum, np.minimum):
+        kept, wanted = (side(weights, 0.0).sum(axis=-1, keepdims=True) for weights in (part, whole))
+        scaled += side(part, 0.0) * np.divide(wanted, kept, out=np.zeros(kept.shape), where=kept != 0)
+    return scaled

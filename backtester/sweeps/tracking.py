@@ -7,7 +7,7 @@ import numpy as np
 
 from backtester.engine.market.tape import Tape
 from backtester.results import metrics
-from backtester.results.attribution import target_returns
+from backtester.results.attribution import rescaled, target_returns
 from backtester.results.result import Result
 from backtester.sweeps.grid import Row
 from backtester.sweeps.judging.evidence import Target
@@ -17,7 +17,7 @@ from datafeeds import MarketData
 def common_target(data: MarketData, rows: Mapping[str, Row], results: Mapping[str, Result]) -> Target | None:
     """The one target that the runs share, if they do."""
     strategies = {name: rows[name].job.strategy for name in results}
-    mixes = {name: strategy.mix(data.assets) for name, strategy in strategies.items()}
+    mixes = {name: strategy.fixed_mix_over(data.assets) for name, strategy in strategies.items()}
     if any(mix is None and "target_return" not in results[name].ledger for name, mix in mixes.items()):
         return None
     tape, targets = Tape(data, rows[next(iter(results))].job.settings), []
@@ -26,8 +26,8 @@ def common_target(data: MarketData, rows: Mapping[str, Row], results: Mapping[st
         if mix is None:
             targets.append(ledger["target_return"].to_numpy())
         else:
-            returns = np.nan_to_num(tape.returns[tape.dates.get_indexer(ledger.index)])
-            weights = np.broadcast_to(mix, returns.shape)
+            bars = tape.dates.get_indexer(ledger.index)
+            returns, weights = np.nan_to_num(tape.returns[bars]), rescaled(mix * tape.universe[bars], mix)
             targets.append(target_returns(weights, returns, ledger["cash_return"].to_numpy()))
     longest = max(targets, key=len)  # all start on one bar, and a ruined run ends early
     if not all(np.allclose(target, longest[: len(target)], rtol=0, atol=1e-12) for target in targets):

@@ -32,7 +32,7 @@ class ActiveBounds(Constraint, name="active-bounds"):
         check_limit(self.lower, "The lower active bound")
         check_limit(self.upper, "The upper active bound")
 
-    def relative_to(self) -> Any:
+    def followed_benchmark(self) -> Any:
         return self.benchmark
 
     def limits(self, inputs: LimitInputs) -> list[Limit]:
@@ -68,7 +68,7 @@ class MaxTrackingError(Constraint, name="tracking"):
         Benchmark.of(self.benchmark)
         check_number(self.limit, "The tracking error limit", 0, 1, above=True)
 
-    def relative_to(self) -> Any:
+    def followed_benchmark(self) -> Any:
         return self.benchmark
 
     def limits(self, inputs: LimitInputs) -> list[Limit]:

@@ -53,9 +53,9 @@ class Constraint(Component):
     @property
     def varies(self) -> bool:
         """Whether it is asked for its limits anew on each rebalance, and not once a run. A subclass may set it."""
-        return self.relative_to() is not None
+        return self.followed_benchmark() is not None
 
-    def relative_to(self) -> Any:
+    def followed_benchmark(self) -> Any:
         """The benchmark that its limits are set around, if there is one."""
         return None
 

@@ -45,7 +45,7 @@ class GroupLimits(Constraint, name="groups"):
         check_limit(self.lower, "A group's lower limit")
         check_limit(self.upper, "A group's upper limit")
 
-    def relative_to(self) -> Any:
+    def followed_benchmark(self) -> Any:
         return self.benchmark
 
     def grouping(self) -> dict[str, str]:

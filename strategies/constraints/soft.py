@@ -32,8 +32,8 @@ class Soft(Constraint, name="soft"):
     def varies(self) -> bool:
         return self.constraint.varies
 
-    def relative_to(self) -> Any:
-        return self.constraint.relative_to()
+    def followed_benchmark(self) -> Any:
+        return self.constraint.followed_benchmark()
 
     def grouping(self) -> Mapping[str, str] | None:
         return self.constraint.grouping()

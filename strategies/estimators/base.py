@@ -64,11 +64,15 @@ class MeanEstimator(Component):
         """Whether an estimate depends on the run's earlier estimates, and not on its window alone."""
         return False
 
-    def relative_to(self) -> Any:
+    def followed_benchmark(self) -> Any:
         """The benchmark that it starts from, if there is one."""
         return None
 
-    def signals(self) -> dict[str, Signal]:
+    def beside_benchmark(self) -> "MeanEstimator":
+        """The forecast for a fund whose risk is measured against a benchmark."""
+        return self
+
+    def signals_by_decay(self) -> dict[str, Signal]:
         """The parts that add up to this forecast, by name."""
         return {"": Signal(self)}
 

@@ -53,18 +53,34 @@ class BlackLitterman(MeanEstimator, name="black-litterman"):
         check_number(self.risk_aversion, "risk_aversion", 0, above=True)
         check_number(self.tau, "tau", 0, above=True)
 
-    def relative_to(self) -> Any:
+    def followed_benchmark(self) -> Any:
         return self.benchmark
 
     def start(self, assets: Sequence[str]) -> Callable[[Window], np.ndarray]:
         return _Posterior(self, assets)
 
+    def beside_benchmark(self) -> MeanEstimator:
+        return _ViewsAlone(self)
+
+
+@dataclass(frozen=True)
+class _ViewsAlone(MeanEstimator):
+    """What the views add. The equilibrium pays for holding the benchmark, which such a fund does already."""
+
+    model: BlackLitterman
+
+    def followed_benchmark(self) -> Any:
+        return self.model.benchmark
+
+    def start(self, assets: Sequence[str]) -> Callable[[Window], np.ndarray]:
+        return _Posterior(self.model, assets, with_premium=False)
+
 
 class _Posterior:
     """Black–Litterman during one run."""
 
-    def __init__(self, model: BlackLitterman, assets: Sequence[str]) -> None:
-        self._model, self._assets = model, assets
+    def __init__(self, model: BlackLitterman, assets: Sequence[str], with_premium: bool = True) -> None:
+        self._model, self._assets, self._with_premium = model, assets, with_premium
         is_dated = isinstance(model.views, dict)
         self._dates = list(model.views) if is_dated else []
         self._views = [
@@ -79,8 +95,9 @@ class _Posterior:
         given = model.benchmark
         weights = latest_weights(given, self._assets) if window.benchmarks is None else window.benchmarks(given)
         prior = window.cash_rate + model.risk_aversion * (risk @ weights)
+        base = prior if self._with_premium else np.full(len(prior), window.cash_rate)
         if not (usable := self._usable(window, risk)):
-            return prior
+            return base
         views, picks = [view for view, _ in usable], np.array([pick for _, pick in usable])
         exposures = model.tau * np.array([risk @ pick for pick in picks])
         system = picks @ exposures.T
@@ -96,7 +113,7 @@ class _Posterior:
         if (unmet := np.abs(system @ tilts - surprise) * scale > 1e-7).any():
             names = "; ".join(str(view) for view, is_unmet in zip(views, unmet, strict=True) if is_unmet)
             raise ConfigError(f"These views are certain, but contradict each other: {names}. Lower a confidence.")
-        return prior + (tilts / scale) @ exposures
+        return base + (tilts / scale) @ exposures
 
     def _risk(self, window: Window) -> Covariance:
         if window.risk is not None:

@@ -41,17 +41,20 @@ class Calibrated(MeanEstimator, name="calibrated"):
     def learns(self) -> bool:
         return True
 
-    def relative_to(self) -> Any:
-        return self.mean.relative_to()
+    def followed_benchmark(self) -> Any:
+        return self.mean.followed_benchmark()
 
     def dated_inputs(self) -> dict[str, pd.DatetimeIndex]:
         return dict(self.mean.dated_inputs())
 
-    def signals(self) -> dict[str, Signal]:
-        return {name: Signal(Calibrated(signal.mean), signal.halflife) for name, signal in self.mean.signals().items()}
+    def signals_by_decay(self) -> dict[str, Signal]:
+        return {
+            name: Signal(Calibrated(signal.mean), signal.halflife)
+            for name, signal in self.mean.signals_by_decay().items()
+        }
 
     def start(self, assets: Sequence[str]) -> Callable[[Window], np.ndarray]:
-        records = [_Record(signal.mean.start(assets)) for signal in self.mean.signals().values()]
+        records = [_Record(signal.mean.start(assets)) for signal in self.mean.signals_by_decay().values()]
         return records[0] if len(records) == 1 else lambda window: Signal.total([each(window) for each in records])
 
 

@@ -58,8 +58,8 @@ class Signals(MeanEstimator, name="signals"):
     def learns(self) -> bool:
         return any(estimator.learns for estimator in self.forecasts.values())
 
-    def relative_to(self) -> Any:
-        benchmarks = (estimator.relative_to() for estimator in self.forecasts.values())
+    def followed_benchmark(self) -> Any:
+        benchmarks = (estimator.followed_benchmark() for estimator in self.forecasts.values())
         return next((benchmark for benchmark in benchmarks if benchmark is not None), None)
 
     def dated_inputs(self) -> dict[str, pd.DatetimeIndex]:
@@ -69,12 +69,12 @@ class Signals(MeanEstimator, name="signals"):
             for kind, dates in estimator.dated_inputs().items()
         }
 
-    def signals(self) -> dict[str, Signal]:
+    def signals_by_decay(self) -> dict[str, Signal]:
         stated = self.halflife or {}
         return {
             f"{name}_{part}" if part else name: Signal(signal.mean, stated.get(name) or signal.halflife)
             for name, estimator in self.forecasts.items()
-            for part, signal in estimator.signals().items()
+            for part, signal in estimator.signals_by_decay().items()
         }
 
     def start(self, assets: Sequence[str]) -> Callable[[Window], np.ndarray]:

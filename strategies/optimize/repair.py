@@ -7,7 +7,8 @@ for the later ones, and one that is not gets a higher price.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -19,11 +20,12 @@ from strategies.optimize.solver import Solver
 from strategies.problem import goals, scoring
 from strategies.problem.elastic import elastic, towards_integer_rule
 from strategies.problem.errors import InfeasibleError
-from strategies.problem.limits import INTEGER_RULES, Limit, SmallestTrade, TradeBox
+from strategies.problem.limits import INTEGER_RULES, HoldingsCap, Limit, SmallestTrade, TradeBox
 from strategies.problem.problem import Answer, Problem
 
 _PRICE = 1e4  # times the largest slope of the goal
 _NEXT_RANK = 300.0
+_MORE_HOLDINGS = 3
 
 Found = tuple[Answer, str, str]
 
@@ -83,6 +85,9 @@ class Repairing(Solver):
         except InfeasibleError:
             if not any(limit.feature == INTEGER_RULES for limit in priced):
                 raise
+        for wider in _with_more_holdings(priced, problem):
+            with suppress(InfeasibleError):
+                return self._elastic(replace(problem, mandate=problem.mandate.only([*settled, *wider]))), wider
         priced = [
             part
             for limit in priced
@@ -90,6 +95,18 @@ class Repairing(Solver):
             for part in towards_integer_rule(limit, problem, price)
         ]
         return self._elastic(replace(problem, mandate=problem.mandate.only([*settled, *priced]))), priced
+
+
+def _with_more_holdings(priced: list[Limit], problem: Problem) -> Iterator[list[Limit]]:
+    """Where bounds, and no cap on trading, put a number of holdings out of reach: the limits with the next best."""
+    mandate = problem.mandate
+    if not any(limit.on_trading for limit in mandate.limits):
+        most_held = np.cumsum(np.sort(mandate.box[1, :-1])[::-1])
+        needed = 1 + int(np.searchsorted(most_held, 1 - mandate.box[1, -1] - 1e-9))
+        for cap in (limit for limit in priced if isinstance(limit, HoldingsCap)):
+            least = max(needed, cap.count + 1)
+            for count in range(least, min(least + _MORE_HOLDINGS, mandate.size + 1)):
+                yield [replace(cap, count=count) if limit is cap else limit for limit in priced]
 
 
 def _ranked(limits: Sequence[Limit], repair: bool) -> tuple[list[Limit], list[list[Limit]]]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from backtester.errors import ConfigError
 from backtester.parameters import MOST_WEIGHT, OTHERS, align, check_choice, check_per_asset
+from backtester.results.attribution import rescaled
 from datafeeds.dates import LONG_WEEKEND
 from datafeeds.errors import listing, suggest
 from datafeeds.frames import reject, tidy
@@ -74,15 +75,6 @@ class Benchmark:
 
     def __str__(self) -> str:
         return "benchmark" if self.dates is None else f"benchmark on {len(self.dates)} dates"
-
-
-def rescaled(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    """Rows of weights whose longs, and whose shorts, are scaled to sum to those of `whole`."""
-    scaled = np.zeros(part.shape)
-    for side in (np.maximum, np.minimum):
-        kept, wanted = (side(weights, 0.0).sum(axis=-1, keepdims=True) for weights in (part, whole))
-        scaled += side(part, 0.0) * np.divide(wanted, kept, out=np.zeros(kept.shape), where=kept != 0)
-    return scaled
 
 
 def _fractions_by_date(given: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from strategies.problem.mandate import Mandate
 from strategies.problem.problem import Problem
 
 _ROUNDING = 1e-6
+_RESIDUE = 1e-3  # of wealth; the cash that whole lots and unspent fees leave is no share to keep
 _ROOM = 1.5  # a fund may drift to this many times what its target borrows
 
 
@@ -53,6 +54,8 @@ def for_funding(problem: Problem, cash: float) -> Problem:
     one_way = TradeBox("a flow is only invested or paid out", *((nothing, unset) if is_deposit else (unset, nothing)))
     kept = [limit for limit in mandate.limits if not (limit.on_trading or isinstance(limit, SmallestTrade))]
     low, high = mandate.box[:2, -1]
+    if low - _RESIDUE <= cash <= high + _RESIDUE:
+        cash = float(np.clip(cash, low, high))
     within = float(np.clip(np.clip(cash, low, high), min(cash, problem.cash), max(cash, problem.cash)))
     level = np.append(unset, 0.0 if abs(within) < 1e-12 else within)
     return replace(problem, mandate=mandate.only([*kept, one_way, Box("the fund's share of cash", level, level, True)]))

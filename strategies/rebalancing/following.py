@@ -11,8 +11,9 @@ from backtester.engine.orders import TargetWeights, as_order
 from backtester.engine.strategy import Strategy, as_decider
 from backtester.errors import ConfigError
 from backtester.parameters import align
+from backtester.results.attribution import rescaled
 from datafeeds.errors import listing
-from strategies.problem.benchmark import Benchmark, rescaled
+from strategies.problem.benchmark import Benchmark
 from strategies.problem.errors import InfeasibleError
 
 
@@ -39,16 +40,21 @@ class Guide:
         self._left_out = left_out
         return rescaled(weights * ready, weights) if left_out.any() else weights
 
-    def path(self, dates: pd.DatetimeIndex, returns: np.ndarray, first: int) -> np.ndarray:
-        """Its weights at each close from the bar `first` on, given all the `dates` and `returns` up to the last."""
+    def path(self, dates: pd.DatetimeIndex, returns: np.ndarray, universe: np.ndarray, first: int) -> np.ndarray:
+        """Its weights at each close from the bar `first` on, given all the `dates` and `returns` up to the last.
+
+        What is outside the `universe` on a bar is spread over the rest.
+        """
+        whole = self._whole_path(dates, returns, first)
+        return rescaled(whole * universe[first:], whole)
+
+    def _whole_path(self, dates: pd.DatetimeIndex, returns: np.ndarray, first: int) -> np.ndarray:
         bars, rows = self._anchors(dates)
         path = np.zeros(returns.shape)
         for begin, end, row in zip(bars, [*bars[1:], len(dates)], rows, strict=True):
             if end > max(begin, first):
                 growth = np.cumprod(1 + np.nan_to_num(returns[begin + 1 : end]), axis=0)
-                priced = ~np.isnan(returns[min(max(begin, first) + 1, len(dates) - 1)])
-                path[begin] = rescaled(row * priced, row)
-                path[begin + 1 : end] = drifted(path[begin], growth)
+                path[begin], path[begin + 1 : end] = row, drifted(row, growth)
         return path[first:]
 
     def _whole(self, context: Context, is_rebalance: bool) -> np.ndarray:
@@ -77,11 +83,10 @@ class _Index(Guide):
             raise InfeasibleError("The benchmark has no weights yet.")
         return drifted(self._rows[row], context.growth_since(self._dates[row]))
 
-    def path(self, dates: pd.DatetimeIndex, returns: np.ndarray, first: int) -> np.ndarray:
+    def _whole_path(self, dates: pd.DatetimeIndex, returns: np.ndarray, first: int) -> np.ndarray:
         if self._dates is not None:
-            return super().path(dates, returns, first)
-        priced = ~np.isnan(np.vstack([returns[first + 1 :], returns[-1:]]))
-        return rescaled(self._rows[0] * priced, self._rows[0])
+            return super()._whole_path(dates, returns, first)
+        return np.broadcast_to(self._rows[0], returns[first:].shape)
 
     def _anchors(self, dates: pd.DatetimeIndex) -> tuple[Sequence[int], Sequence[np.ndarray]]:
         assert self._dates is not None

@@ -43,7 +43,7 @@ class Forecaster:
     """The sum of a mean estimator's signals. Unless their decay is measured, only a stated one is discounted."""
 
     def __init__(self, mean: MeanEstimator, assets: Sequence[str]) -> None:
-        self._sources = [_Source(name, signal, assets) for name, signal in mean.signals().items()]
+        self._sources = [_Source(name, signal, assets) for name, signal in mean.signals_by_decay().items()]
         self.has_stated_decay = any(source.halflife is not None for source in self._sources)
         self._mu = np.zeros(len(assets))
 

@@ -72,7 +72,10 @@ class Rebalancer(Decider):
         steady = (constraint for constraint in recipe.constraints if not constraint.varies)
         self._mandate = Mandate.of(len(assets), limits_of(steady, LimitInputs(assets)))
         self._guides, repair = Guides(assets), recipe.on_infeasible == "repair"
-        relative = *(constraint.relative_to() for constraint in recipe.constraints), recipe.mean.relative_to()
+        relative = (
+            *(constraint.followed_benchmark() for constraint in recipe.constraints),
+            recipe.mean.followed_benchmark(),
+        )
         self._followed = [given for given in (recipe.benchmark, *relative) if given is not None]
         for given in self._followed:
             self._guides[given]  # an unknown name is an error before the run, not in it
@@ -176,11 +179,13 @@ class Rebalancer(Decider):
     def review(self, dates: pd.DatetimeIndex, returns: np.ndarray, bars_per_year: float) -> Review | None:
         return None if self._latest is None else self._journal.review(dates, returns, bars_per_year, self._latest)
 
-    def exposures(self, dates: pd.DatetimeIndex, returns: np.ndarray, first: int) -> Exposures | None:
+    def exposures(
+        self, dates: pd.DatetimeIndex, returns: np.ndarray, universe: np.ndarray, first: int
+    ) -> Exposures | None:
         if self._latest is None:
             return None
         groups = next(filter(None, (constraint.grouping() for constraint in self._recipe.constraints)), None)
-        path = self._guides[self._followed[0]].path(dates, returns, first) if self._followed else None
+        path = self._guides[self._followed[0]].path(dates, returns, universe, first) if self._followed else None
         return Exposures(path, groups, self._latest.risk.__matmul__)
 
     def _outlook(self, context: Context, is_rebalance: bool = True) -> Outlook:

@@ -27,6 +27,11 @@ def order_limits(problem: Problem, answer: Answer, taxes: SaleTaxes | None) -> O
     box, rows = _with_least_sizes(box, problem, answer), np.vstack([rows, *_rows(problem)])
     totals = np.abs(answer.trades).sum(), np.abs(problem.current + answer.trades).sum(), answer.cost
     rows[:, BOUND] = np.maximum(rows[:, BOUND], rows[:, :BOUND] @ np.append(problem.positions(answer), totals))
+    if answer.is_repair and any(limit.on_trading for limit in mandate.limits):
+        # The caps on trading come first, so rounding may mend less than the answer does.
+        box[0, :-1], box[1, :-1] = np.minimum(box[0, :-1], problem.current), np.maximum(box[1, :-1], problem.current)
+        before = np.append(problem.current, (problem.cash, 0.0, np.abs(problem.current).sum(), 0.0))
+        rows[:, BOUND] = np.maximum(rows[:, BOUND], rows[:, :BOUND] @ before)
     known = {breach.limit for breach in breaches(problem, answer)} if answer.is_repair else set()
     # Whole lots always leave some cash, so a fixed share of it is a floor for them.
     known |= {box.name for box in mandate.boxes if box.floor[-1] == box.ceiling[-1]}

@@ -7,10 +7,22 @@ import pytest
 from numpy.testing import assert_allclose
 
 import strategies as st
-from backtester import ConfigError, DriftBand, LinearCost, Strategy, run, sweep, trade_list
+from backtester import (
+    CapitalGains,
+    Commission,
+    ConfigError,
+    DriftBand,
+    LinearCost,
+    Recurring,
+    Strategy,
+    run,
+    sweep,
+    trade_list,
+)
 from benchmarks.tracking import yearly_loss
 from datafeeds import MarketData, load_prices, sample_market, synthetic_market
 from reports.sweep.findings import findings
+from strategies.estimators import BlackLitterman
 from tests.support.markets import prices
 
 MARKET = synthetic_market(6, 400, seed=5).prices
@@ -143,3 +155,45 @@ def test_a_rule_that_strays_is_not_recommended_for_trading_less_without_a_word()
     alone = sweep(data, st.FixedWeights({"KO": 0.4, "MSFT": 0.6}), **given)
     assert "add Track to the strategies" in " ".join(findings(alone))
     assert alone.table["break_even_cost"]["never"] == np.inf
+
+
+@pytest.mark.parametrize("is_dated", [False, True])
+def test_a_delisted_asset_leaves_the_target_as_it_leaves_the_fund(is_dated):
+    data, mix = (
+        sample_market().prices.loc["2018":"2021", ["KO", "MSFT", "XOM"]].copy(),
+        pd.Series(1 / 3, ["KO", "MSFT", "XOM"]),
+    )
+    data.loc["2020-03-20":, "XOM"] = np.nan
+    result = run(data, st.Track(pd.DataFrame([mix], data.index[:1]) if is_dated else mix))
+    left = data[["KO", "MSFT"]]
+    expected = (left / left.iloc[0]).sum(axis=1).pct_change() if is_dated else left.pct_change().mean(axis=1)
+    assert result.ledger["target_return"]["2021"].to_numpy() == pytest.approx(expected["2021"].to_numpy())
+
+
+def test_no_views_against_a_benchmark_hold_that_benchmark():
+    data = sample_market().prices.loc["2020":"2021", ["KO", "MSFT"]]
+    mix = {"KO": 0.7, "MSFT": 0.3}
+    result = run(data, st.MeanVariance(2.5, mean=BlackLitterman(mix, []), benchmark=mix))
+    assert result.weights["KO"][result.rebalances.index].to_numpy() == pytest.approx(0.7)
+
+
+def test_a_soft_number_of_holdings_gives_way_no_further_than_bounds_need():
+    limits = [st.Soft(st.MaxHoldings(8)), st.Bounds(upper=0.1)]
+    result = run(sample_market(), st.Track(st.EqualWeight(), constraints=limits, method="heuristic"), start="2022-11")
+    assert set(result.breaches["value"]) == {10}
+
+
+def test_whole_shares_keep_the_turnover_cap_during_a_repair():
+    data, held = sample_market(), dict.fromkeys(("AAPL", "KO", "MSFT", "XOM"), 0.25)
+    even = dict.fromkeys(data.assets, 0.05)
+    fund = st.Track(even, horizon=1, constraints=[st.ActiveBounds(even, -0.01, 0.01), st.MaxTurnover(0.05)])
+    result = run(data, fund, lot_size=1, initial_wealth=1e5, initial_weights=held, start="2022")
+    assert 0.045 < result.rebalances["turnover"].max() <= 0.05 + 1e-9
+
+
+@pytest.mark.parametrize("tax", [None, CapitalGains(0.35, 0.15)])
+def test_deposits_in_whole_shares_with_a_least_commission_break_no_limit(tax):
+    data = sample_market().prices.loc["2018":"2019-03", ["AAPL", "JPM", "KO", "MSFT", "XOM"]]
+    account = {"lot_size": 1, "initial_wealth": 5e4, "cash_flows": Recurring(1000, "weekly"), "tax": tax}
+    result = run(data, st.Track(dict.fromkeys(data, 0.2)), costs=Commission(0.005, minimum=1), **account)
+    assert result.breaches.empty and "solve failed" not in set(result.notices["kind"])

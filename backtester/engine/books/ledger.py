@@ -68,7 +68,7 @@ class Ledger:
         if self.shares is not None:
             self.holdings = self.shares.open(self.holdings, first, exact or settings.initial_lots is not None)
         self.taxes = self._open_taxes(settings)
-        self.management_rate = settings.costs.management_rate()
+        self.management_rate = settings.costs.yearly_fee_on_wealth()
         self.is_billed = self.shares is not None or (settings.tax is not None and any(settings.tax.rates))
         """Whether that fee is paid in cash. Whole shares cannot shrink, and the sales that pay for it are taxed."""
         columns = {"cost_management": self.management_rate, "dividends": settings.holds_shares, "tax": settings.tax}

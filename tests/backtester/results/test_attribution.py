@@ -26,7 +26,7 @@ class _Holder(Decider):
     def __call__(self, context):
         return self.weights * context.eligible()
 
-    def exposures(self, dates, returns, first):
+    def exposures(self, dates, returns, universe, first):
         return Exposures(np.tile(self.target, (len(dates) - first, 1)), None, lambda weights: 0.04 * weights)
 
 

@@ -69,7 +69,7 @@ def test_it_holds_the_drifting_benchmark_except_while_dated_views_count():
         active = (weights - index.div(index.sum(axis=1), axis=0)).dropna()
         assert weights.index[0] == dates[42]
         assert list(active.index[active.abs().max(axis=1) > 1e-6]) == list(dates[102:152])
-    assert Calibrated(model).relative_to() is table
+    assert Calibrated(model).followed_benchmark() is table
     assert np.allclose(held(Calibrated(model))[0].sum(axis=1), 1)
 
 
