@@ -77,11 +77,12 @@ def test_an_example_runs(name, expected, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("command", "study", "expected"), [("run", "savings", "Money-weighted"), ("compare", "study", "report.html")]
+    ("command", "study", "expected"),
+    [("run", "savings", "Money-weighted"), ("compare --offsets 1", "study", "report.html")],
 )
 def test_an_example_study_runs(command, study, expected, tmp_path):
     options = ["--config", ROOT / f"examples/{study}.toml", "--start", "2021"]
-    assert expected in output(tmp_path, "-m", "backtester", command, *options)
+    assert expected in output(tmp_path, "-m", "backtester", *command.split(), *options)
 
 
 def test_the_capacity_study_shows_returns_falling_with_size(reference, tmp_path):

@@ -54,7 +54,10 @@ class Decider:
     def exposures(
         self, dates: pd.DatetimeIndex, returns: np.ndarray, universe: np.ndarray, first: int
     ) -> Exposures | None:
-        """Once the run is over: its benchmark from the bar `first` on, given the `dates` and `returns` to the last."""
+        """Once the run is over: its benchmark from the bar `first` on, given the `dates` and `returns` to the last.
+
+        The `universe` says, for each of those bars, which assets are listed and are members.
+        """
         return None
 
     def volatility(self, weights: np.ndarray) -> float | None:
