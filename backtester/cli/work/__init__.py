@@ -1,0 +1,1 @@
+"""What each command does. A module here is loaded only when its command runs."""
