@@ -8,6 +8,7 @@ import pandas as pd
 
 from backtester import formats
 from backtester.costs.base import CostModel, cost_model
+from backtester.engine.books.execution import execute
 from backtester.engine.books.ledger import Execution, Ledger
 from backtester.engine.context import Context
 from backtester.engine.market.tape import Tape
@@ -208,7 +209,7 @@ def _execute(ledger: Ledger, decide: Decider, context: Context) -> Execution | N
         return None
     if ledger.shares is not None:
         ledger.shares.limits, ledger.shares.sells_fractions = decide.limits(), False
-    return ledger.execute(as_order(decision), "rebalance", all_open=True)
+    return execute(ledger, as_order(decision), "rebalance", all_open=True)
 
 
 def _note_kept_back(context: Context) -> None:

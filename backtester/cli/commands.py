@@ -36,7 +36,7 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the repor
 
 
 def _module(name: str = "actions") -> Any:
-    return import_module(f"backtester.cli.{name}")
+    return import_module(f"backtester.cli.work.{name}")
 
 
 def _with_examples(*lines: str) -> dict[str, Any]:

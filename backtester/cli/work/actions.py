@@ -91,7 +91,7 @@ def compare(prices: str | None, out: Path, options: Mapping[str, Any]) -> None:
 
 
 def report(folder: Path, out: Path | None, title: str | None) -> None:
-    from backtester.cli.frontier import load_frontier
+    from backtester.cli.work.frontier import load_frontier
 
     loaders: dict[Any, Any] = {"run": Result.load, "comparison": Comparison.load, "frontier": load_frontier}
     kind = StoredFolder(folder).kind

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backtester.costs.settlement import DUST
+from backtester.engine.books.execution import execute, plan
 from backtester.engine.books.ledger import Execution, Ledger
 from backtester.engine.orders import AnyOrder, Trades
 from datafeeds.errors import listing
@@ -48,14 +49,14 @@ class Broker:
         """None if it cannot be paid for."""
         ledger, closed = self._ledger, self._tape.closed(self._ledger.bar)
         if closed is not None:
-            trades, cash = ledger.plan(order)
+            trades, cash = plan(ledger, order)
             if not math.isnan(cash) and (np.abs(trades[closed]) > DUST).any():
                 names = [self._tape.assets[i] for i in np.flatnonzero(closed & (np.abs(trades) > DUST))]
                 message = "it has no quote, so its" if len(names) == 1 else f"{listing(names)} have no quote, so their"
                 asset = names[0] if len(names) == 1 else ""
                 ledger.note("trade delayed", f"{message} part of the order waits for the market to open", asset)
                 return self._fill(trades, cash, reason, order.details)
-        done = ledger.execute(order, reason)
+        done = execute(ledger, order, reason)
         if done is not None:
             self.remainder = None
             ledger.invested = ledger.invested or bool(done.bought or done.sold)
@@ -96,7 +97,7 @@ class Broker:
         waiting = ~self._tape.quoted[ledger.bar] & (np.abs(trades) > DUST)
         later = np.where(waiting, trades, 0.0)
         kept = float(later.sum()) + ledger.cost_of(later)
-        done = ledger.execute(Trades(trades - later, cash + max(kept, 0.0), details), reason, is_part=True)
+        done = execute(ledger, Trades(trades - later, cash + max(kept, 0.0), details), reason, is_part=True)
         if done is None:
             return None
         if not ledger.invested:

@@ -1,17 +1,14 @@
 """The ledger: holdings and cash in currency, and a record of everything that moved them."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from backtester.costs.settlement import DUST, Curve, settle_target, settle_trades
+from backtester.costs.settlement import DUST
 from backtester.engine.books import postings
 from backtester.engine.books.shares import WholeShares
 from backtester.engine.market.tape import Tape
-from backtester.engine.orders import AnyOrder, TargetWeights
-from backtester.engine.rounding.lots import Rounded
 from backtester.engine.settings import Settings
 from backtester.errors import ConfigError
 from backtester.parameters import PerAsset, align
@@ -51,7 +48,7 @@ class Execution(NamedTuple):
 
 
 class Ledger:
-    """The books of one run. Every change to holdings or cash goes through one of its methods.
+    """The books of one run. Every change to holdings or cash goes through one of its methods, or `execute`.
 
     `shares` counts them if the run trades whole lots, and `taxes` keeps its tax lots if it is taxed. `extra` has the
     columns that only some runs have, by name.
@@ -104,7 +101,7 @@ class Ledger:
     def _open_taxes(self, settings: Settings) -> TaxAccount | None:
         if settings.tax is None:
             return None
-        self._refuse_shorts()
+        self.refuse_shorts()
         taxes, prices = TaxAccount(settings.tax, len(self.holdings), self.day), self.tape.shares.prices[self.bar]
         if unknown := taxes.open(settings.initial_lots, self.tape.assets, self.holdings / prices, prices, self.day):
             self.note(
@@ -112,7 +109,7 @@ class Ledger:
             )
         return taxes
 
-    def _refuse_shorts(self) -> None:
+    def refuse_shorts(self) -> None:
         if (short := self.holdings < -DUST * self.wealth).any():
             asset, date = self.tape.assets[np.argmax(short)], self.tape.dates[self.bar]
             raise ConfigError(f"{asset} is sold short on {date:%Y-%m-%d}, and the tax on short sales is not modelled.")
@@ -255,105 +252,12 @@ class Ledger:
         self.is_empty = self.is_empty and not amount
 
     def empty(self) -> float:
-        """Sell everything and pay out all the cash. Returns how much that was."""
-        self.execute(TargetWeights(np.zeros(len(self.holdings))), "funding")
+        """Pay out all the cash, once everything that can be has been sold. Returns how much that was."""
         paid = max(min(self.cash, self.wealth) if self.holdings.any() else self.cash, 0.0)
         self.deposit(-paid)
         if not self.holdings.any():
             self.wealth, self.is_empty, self.invested = self.cash, self.cash == 0, False
         return paid
-
-    def plan(self, order: AnyOrder) -> tuple[np.ndarray, float]:
-        """The trades and the cash left if every market were open, as fractions of wealth. NaN if it cannot be paid."""
-        return self._settle(order, self.costs.at(self.bar, self.wealth).arrays, self.available())[:2]
-
-    def _settle(
-        self, order: AnyOrder, curve: Curve, movable: np.ndarray
-    ) -> tuple[np.ndarray, float, np.ndarray, np.ndarray | None]:
-        """The trades, the cash left, the order as a vector, and the weights held if that vector is a target."""
-        weights, cash = self.holdings / self.wealth, self.cash / self.wealth
-        if isinstance(order, TargetWeights):
-            wanted = self._vector(order.weights)
-            return *settle_target(curve, weights, cash, wanted, movable), wanted, weights
-        wanted, planned = self._vector(order.trades), math.nan if order.cash is None else float(order.cash)
-        trades, left = settle_trades(curve, weights, cash, wanted, planned, movable)
-        if math.isnan(left) and cash < 0 <= planned and (total := float((weights + wanted).sum()) + planned) > 0:
-            self.note(
-                "order enlarged", "its sales did not cover a withdrawal and their costs, so a little more was sold"
-            )
-            trades, left = settle_target(curve, weights, cash, (weights + wanted) / total, movable)
-        return trades, left, wanted, None
-
-    def execute(
-        self, order: AnyOrder, reason: str, *, is_part: bool = False, all_open: bool = False
-    ) -> Execution | None:
-        """Settle an order at today's close. None if it cannot be paid for.
-
-        Args:
-            is_part: the rest of the order follows later, so purchases that cannot be paid for yet are not lost.
-            all_open: trade closed assets too, at their last prices.
-        """
-        wealth, curve = self.wealth, self.costs.at(self.bar, self.wealth).arrays
-        movable = self.available() if all_open else self.tradable()
-        trades, cash, wanted, weights = self._settle(order, curve, movable)
-        fractional = trades
-        if self.shares is not None and not math.isnan(cash):
-            trades, cash = self._rounded(self.shares, curve, Rounded(trades, cash), reason, is_part)
-        if math.isnan(cash):
-            self.note("order rejected", "the order's costs could not be paid for, so nothing was traded")
-            return None
-        if not postings.all_true(movable):
-            self._note_skipped(wanted if weights is None else wanted - weights, movable)
-        parts = self.cost_parts[self.bar - self.first]
-        before = self.holdings if self.taxes is None else self.holdings.copy()
-        traded, value, bought, sold, paid = postings.book(
-            curve, self.costs.part_of_term, trades, wealth, self.holdings, parts, self.by_asset
-        )
-        if weights is None and not bought and not is_part and (wanted[movable] > DUST).any() and fractional.max() <= 0:
-            self.note("trade skipped", "the sales did not pay for any purchase")
-        if bought or sold:
-            self.cash = cash * wealth
-            self.wealth = value + self.cash
-        if self.shares is not None and (small := self.shares.book(self.bar, fractional, trades, wealth, self.holdings)):
-            self._note_too_small(self.shares, small)
-        if self.taxes is not None:
-            self._refuse_shorts()
-            self.taxes.book(traded, before, self.tape.shares.prices[self.bar], self.day)
-        self.executions.append(Execution(self.bar, reason, wealth, bought, sold, paid, traded, order.details))
-        return self.executions[-1]
-
-    def _rounded(
-        self, shares: WholeShares, curve: Curve, order: Rounded, reason: str, is_part: bool
-    ) -> tuple[np.ndarray, float]:
-        held = self.holdings, self.cash, self.wealth
-        one_way = reason == "funding" and self.holdings.min() >= 0  # shorts move against the longs
-        trades, cash, breaches = shares.round(curve, self.bar, held, order, one_way)
-        if breaches and not is_part and reason != "funding":
-            self.breaches += [(self.bar, *breach) for breach in breaches]
-            self.note("limit missed by rounding", f"no order in whole lots was found to keep {breaches[0][0]}")
-        return trades, cash
-
-    def _note_too_small(self, shares: WholeShares, assets: list[int]) -> None:
-        for asset in assets:
-            lot = shares.lots[asset] * self.tape.shares.prices[self.bar, asset]
-            message = f"its target is {abs(shares.unfilled[asset]):,.2f}, and one lot costs {lot:,.2f}"
-            self.note("too small to buy", message, self.tape.assets[asset])
-
-    def _vector(self, values: PerAsset) -> np.ndarray:
-        ready = type(values) is np.ndarray and values.shape == self.holdings.shape
-        vector = np.array(values, dtype=float) if ready else align(values, self.tape.assets, "The order", 0.0)
-        if not postings.all_finite(vector):
-            asset, date = self.tape.assets[np.argmin(np.isfinite(vector))], self.tape.dates[self.bar]
-            raise ConfigError(f"The order on {date:%Y-%m-%d} has no finite number for {asset}.")
-        return vector
-
-    def _note_skipped(self, wanted: np.ndarray, movable: np.ndarray) -> None:
-        tradable = self.tradable()
-        for i in np.flatnonzero(~movable & (np.abs(wanted) > DUST)):
-            cause = "its cost is not known" if self.tape.quoted[self.bar, i] else "it has no quote"
-            self.note(
-                "trade skipped", "the sale would not cover its fee" if tradable[i] else cause, self.tape.assets[i]
-            )
 
     def close(self) -> None:
         """Write the bar's row. Flows arrive after the market's move and before trading costs."""

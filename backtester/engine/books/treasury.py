@@ -7,6 +7,7 @@ import pandas as pd
 
 from backtester.costs.settlement import DUST
 from backtester.engine.books.broker import Broker
+from backtester.engine.books.execution import execute
 from backtester.engine.books.ledger import Execution, Ledger
 from backtester.engine.orders import AnyOrder, TargetWeights, Trades
 
@@ -83,11 +84,11 @@ class Treasury:
         is_plain = self._broker.remainder is None and not (is_overdrawn and ledger.tape.closed(ledger.bar) is not None)
         own = ask(proportions) if is_plain and isinstance(order, TargetWeights) else None
         if is_overdrawn:
-            done = ledger.execute(own or order, "funding")
+            done = execute(ledger, own or order, "funding")
             # The little that stays may not pay the fees of a balanced order. Then it only sells, at worst everything.
-            for share in (1.0, 0.0) if ledger.cash < 0 < ledger.holdings.sum() else ():
-                if ledger.cash < 0:
-                    done = ledger.execute(TargetWeights(share * ledger.holdings / ledger.holdings.sum()), "funding")
+            for share in (1.0, 0.0):
+                if ledger.cash < 0 < (gross := np.abs(ledger.holdings).sum()):
+                    done = execute(ledger, TargetWeights(share * ledger.holdings / gross), "funding")
             if ledger.cash < 0:
                 ledger.ruin("the assets that could be sold did not cover the cash that was due")
         else:
@@ -145,10 +146,12 @@ class Treasury:
         if left * ledger.costs.at(ledger.bar, left)(sales * wealth / left) > 1.001 * wealth * ledger.cost_of(sales):
             if ledger.shares is not None:
                 ledger.shares.limits = None  # those of the last order would not let it hold this cash
-            ledger.execute(Trades(sales), "funding")
+            execute(ledger, Trades(sales), "funding")
 
     def _empty(self, due: float) -> None:
-        ledger, paid = self._ledger, self._ledger.empty()
+        ledger = self._ledger
+        execute(ledger, TargetWeights(np.zeros(len(ledger.holdings))), "funding")
+        paid = ledger.empty()
         self.proportions, self._owed, self._broker.remainder = None, np.zeros(len(self._owed)), None
         short = f", of the {due:,.2f} that was due" if due - paid >= 0.005 else ""
         ledger.note("account emptied", f"everything was sold for a last withdrawal of {paid:,.2f}{short}")

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from backtester.cli.check import check
+from backtester.cli.work.check import check
 from datafeeds import DataError, load_fills, load_holdings
 
 ACCOUNT = """Positions of account 1

@@ -82,7 +82,11 @@ def test_on_real_prices_auto_matches_hindsight_and_looking_more_often_does_not_h
         (lambda **k: st.MeanVariance(0.5, risk=StandardDeviation(), **k), LinearCost(0.005), "weekly"),
         (lambda **k: st.MeanVariance(0.3, risk=CVaR(), **k), QuadraticCost(0.005, buy_impact=0.02), "monthly"),
         (lambda **k: st.MeanVariance(constraints=[st.MaxTurnover(0.2)], **k), LinearCost(0.005), DriftBand(0.005)),
-        (lambda **k: st.MeanVariance(constraints=[st.MaxHoldings(3)], method="heuristic", **k), LinearCost(0.005) + FixedCost(90), 40),
+        (
+            lambda **k: st.MeanVariance(constraints=[st.MaxHoldings(3)], method="heuristic", **k),
+            LinearCost(0.005) + FixedCost(90),
+            40,
+        ),
     ],
 )
 def test_auto_slows_every_strategy_down(make, costs, rule):
