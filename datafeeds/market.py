@@ -50,7 +50,8 @@ class MarketData:
         prices = tidy(self.prices, where)
         advice = 'is not a price. Pass nonpositive="missing" to read it as no quote, or kind for returns'
         reject(prices, prices.to_numpy() <= 0, where, advice)
-        prices = prices.dropna(how="all")
+        if (unquoted := np.isnan(prices.to_numpy()).all(axis=1)).any():
+            prices = prices[~unquoted]
         if len(prices) < 2:
             raise DataError(f"{where}: at least two dates with prices are needed, found {len(prices)}.")
         object.__setattr__(self, "prices", prices)

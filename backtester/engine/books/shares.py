@@ -43,7 +43,8 @@ class WholeShares:
     def whole(self, asset: int, count: float) -> float:
         """Without the fraction of a unit."""
         unit = self._units.item(asset)
-        return round(math.trunc(count / unit + math.copysign(_SLIP, count)) * unit, 9)
+        units = float(math.trunc(count / unit + math.copysign(_SLIP, count)))
+        return units if unit == 1 else round(units * unit, 9)
 
     def _whole(self, counts: np.ndarray) -> np.ndarray:
         return np.array([self.whole(asset, count) for asset, count in enumerate(counts.tolist())])

@@ -1,6 +1,8 @@
 """The market of one run as arrays. Row t of each depends on nothing after bar t."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,7 +18,16 @@ from backtester.engine.settings import Settings
 from datafeeds import MarketData
 from datafeeds.dates import years_between
 
-_timestamps: WeakKeyDictionary[MarketData, list[pd.Timestamp]] = WeakKeyDictionary()
+Made = TypeVar("Made")
+_shared: WeakKeyDictionary[MarketData, dict[object, Any]] = WeakKeyDictionary()
+
+
+def _once_for(data: MarketData, key: object, make: Callable[[], Made]) -> Made:
+    """What the runs on one market share, since making it would be a tenth of a short run."""
+    made = _shared.setdefault(data, {})
+    if key not in made:
+        made[key] = make()
+    return made[key]
 
 
 class _Revealed:
@@ -73,10 +84,7 @@ class Tape:
 
     @property
     def timestamps(self) -> list[pd.Timestamp]:
-        """The dates as objects. Making them is a tenth of a short run, so the runs on one market share them."""
-        if self.data not in _timestamps:
-            _timestamps[self.data] = list(self.dates)
-        return _timestamps[self.data]
+        return _once_for(self.data, "timestamps", lambda: list(self.dates))
 
     @cached_property
     def days(self) -> np.ndarray:
@@ -85,7 +93,7 @@ class Tape:
 
     @cached_property
     def shares(self) -> ShareTape:
-        return ShareTape(self.data, self._counts_shares)
+        return _once_for(self.data, self._counts_shares, lambda: ShareTape(self.data, self._counts_shares))
 
     def last_price(self, asset: int, bar: int) -> float:
         return float(self._prices[bar - np.argmax(self.quoted[bar::-1, asset]), asset])

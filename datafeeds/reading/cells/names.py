@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 # Within a role, the earlier name is preferred.
 _ROLES = {
@@ -58,6 +59,7 @@ def label(cell: str) -> str:
     return re.sub(r"""^'([^']+)'?$|^="(.+)"$""", r"\1\2", cell)
 
 
+@lru_cache(maxsize=8192)
 def key(name: str) -> str:
     """Also without a leading number or a trailing unit: "4. Close (USD)" is close."""
     bare = re.sub(r"^\d\.\s+|(?<=\S)\s*[(\[][^()\[\]]*[)\]]\s*$", "", name)
