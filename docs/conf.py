@@ -9,6 +9,7 @@ project = html_title = "costaware-backtester"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_show_copyright = html_show_sourcelink = html_copy_source = False
+smartquotes = False
 myst_heading_anchors = 3
 default_role = "code"
 add_module_names = False
@@ -28,6 +29,8 @@ def _with_readme(app, name, source):
 def _as_plain_text(app, what, name, thing, options, lines):
     """Docstrings are plain text with `code`, so a bar or a star in a formula is no markup."""
     lines[:] = [re.sub(r"`[^`]*`|[|*]", lambda found: "\\" * (len(found[0]) == 1) + found[0], line) for line in lines]
+    if lines and what in ("property", "attribute"):
+        lines[0] = f": {lines[0]}"  # or what precedes a colon would be read as a type
 
 
 def setup(app):
