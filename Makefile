@@ -43,4 +43,6 @@ $(BIN)/pip:
 
 .venv/.dev: .venv/.product
 	$(INSTALL) --editable '.[dev]'
+	@# empyrical brings it along. Users lack it, and it changes the types that pandas returns.
+	$(BIN)/pip uninstall --quiet --yes bottleneck
 	@touch $@

@@ -30,7 +30,7 @@ def _as_plain_text(app, what, name, thing, options, lines):
     """Docstrings are plain text with `code`, so a bar or a star in a formula is no markup."""
     lines[:] = [re.sub(r"`[^`]*`|[|*]", lambda found: "\\" * (len(found[0]) == 1) + found[0], line) for line in lines]
     if lines and what in ("property", "attribute"):
-        lines[0] = f": {lines[0]}"  # or what precedes a colon would be read as a type
+        lines[0] = lines[0].replace(":", "\N{MODIFIER LETTER COLON}")  # or what precedes it would be read as a type
 
 
 def setup(app):

@@ -37,7 +37,7 @@ class GivenLots:
                 raise ConfigError(f"{name} has a short position in {asset}. The tax on short sales is not modelled.")
             check_number(cost, f"{name}: the cost of a lot of {asset}", 0)
             days = [read(day, "" if isinstance(day, pd.Timestamp) else asset) for day in (date, bought)]
-            rows += [(str(asset), days[0], float(shares), float(cost), days[1])] * (shares > 0)
+            rows += [(str(asset), days[0], float(shares), float(cost), days[1])] * bool(shares > 0)
         return cls(tuple(sorted(rows, key=lambda row: row[-1]))) if rows else None
 
     @property

@@ -86,7 +86,7 @@ def _risk_sentence(summary: pd.Series) -> list[str]:
 def _horizon_sentence(result: Result) -> list[str]:
     if result.config["strategy"].get("horizon") != "auto" or "horizon" not in result.rebalances:
         return []
-    horizon, scale = (result.rebalances[name].median() for name in ("horizon", "forecast_scale"))
+    horizon, scale = (float(result.rebalances[name].median()) for name in ("horizon", "forecast_scale"))
     counted = f", and counted {formats.whole_percent(scale)} of the part of the forecast that fades" * (scale < 0.995)
     return [f"Choosing from the past alone, it typically gave a trade {duration(horizon)} to earn its cost{counted}."]
 

@@ -135,7 +135,8 @@ def _commission(tariff: Tariff, misses: float) -> str:
     if not tariff.parts():
         return "The fills show no regular fees, so the model has no commission."
     named = " + ".join(str(model) for model, _ in tariff.parts())
-    return f"The fees follow this tariff: {named}." + f" It misses them by {misses:.0%} on average." * (misses > 0.02)
+    missed = f" It misses them by {misses:.0%} on average." if misses > 0.02 else ""
+    return f"The fees follow this tariff: {named}.{missed}"
 
 
 def _assumptions(orders: pd.DataFrame, data: MarketData) -> list[str]:
