@@ -1,3 +1,4 @@
+import re
 import sys
 
 import pytest
@@ -45,6 +46,6 @@ def cli(tmp_path, monkeypatch, capsys, sample):
             main()
         printed = capsys.readouterr()
         assert stop.value.code == status, printed.err
-        return printed.err if status else printed.out
+        return re.sub(r"Compiling the .*\n", "", printed.err) if status else printed.out
 
     return call
