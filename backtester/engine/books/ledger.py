@@ -219,6 +219,9 @@ class Ledger:
             price = self.tape.shares.prices.item(self.bar, asset)
             if self.shares is not None:
                 count = self.shares.add(asset, value / price)
+                if self.taxes is not None and has_lots and (rest := value - count * price) > 1e-9 * value:
+                    self.taxes.match(asset, value / price)
+                    self.taxes.sell(asset, rest / price, rest, price, self.day)
                 value, payment = count * price, payment - (value - count * price)
             if self.taxes is not None and value and not has_lots:
                 self.taxes.buy(asset, value / price, max(payment, 0.0), self.day)

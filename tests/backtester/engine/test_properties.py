@@ -187,7 +187,7 @@ def account(seed):
     return data, strategy, settings
 
 
-ACCOUNTS = [*range(70), 120, 344, 360, 376, 551]  # the last spend nearly all that they have
+ACCOUNTS = [*range(70), 120, 165, 344, 360, 376, 551]  # the last are rare cases of spending and halts
 
 
 @pytest.mark.parametrize("seed", ACCOUNTS)
