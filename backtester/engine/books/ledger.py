@@ -265,7 +265,8 @@ class Ledger:
     def close(self) -> None:
         """Write the bar's row. Flows arrive after the market's move and before trading costs."""
         gross = (self._profit + self._interest) / (self._opening or 1.0)
-        growth = self.wealth / self._opening if self._opening and not (self.flow or self.tax_spared) else self._growth()
+        is_plain = self._opening and not self.flow and self.bar not in self.tax_spared
+        growth = self.wealth / self._opening if is_plain else self._growth()
         if self.shares is not None:
             self.shares.history[len(self.rows)] = self.shares.count
         self.held[len(self.rows)] = self.holdings
@@ -273,7 +274,7 @@ class Ledger:
         self.rows.append((self.wealth, self.cash, *flows, growth - 1, gross, self._borrow_paid, self._financing_paid))
 
     def _growth(self) -> float:
-        """Of one unit of wealth, on a bar that may have a flow, or tax on money that has left."""
+        """Of one unit of wealth, on a bar with a flow or a payment of tax."""
         earned = self._opening + self._profit + self._interest - self._borrow_paid - self._financing_paid
         before_flow = earned - self._charged
         invested = before_flow + self.flow

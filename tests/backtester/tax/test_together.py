@@ -85,3 +85,10 @@ def test_a_fit_refuses_prices_in_another_currency_than_the_fills():
     assert "No currency is given for B" in " ".join(data.warnings)
     with pytest.raises(b.ConfigError, match="converted from 1/100 GBP"):
         b.fit_costs(pd.DataFrame(), data)
+
+
+def test_a_fund_that_borrows_can_be_ruined_after_it_has_paid_tax():
+    table = market().prices.copy()
+    table.loc["2021-06":, "A"] = 20.0
+    result = b.run(table, st.FixedWeights({"A": 2}), tax=TAX)
+    assert result.ruined and result.ledger["return"].iloc[-1] == pytest.approx(-1.8, abs=0.05)
