@@ -23,7 +23,7 @@ from backtester.parameters import PerAsset, align, check_number, check_per_asset
 from backtester.tax import statement
 from backtester.tax.account import TaxAccount
 from backtester.tax.given import GivenLots
-from backtester.tax.rules import TaxRules, Year
+from backtester.tax.rules import TaxRules
 from backtester.tax.splits import restate
 from datafeeds import MarketData, display
 from datafeeds.errors import listing
@@ -224,8 +224,7 @@ def _note_kept_back(context: Context) -> None:
 
 
 def _note_netting(ledger: Ledger, taxes: TaxAccount) -> None:
-    gains = (sum(sale.gain for sale in taxes.sales if sale.is_long == is_long) for is_long in (False, True))
-    alone = taxes.rules.assess(Year(*gains), None)
+    alone = taxes.assess(taxes.first_year, interest=0.0)
     if alone.tax <= 0 and alone.carry_short + alone.carry_long > 0:
         message = (
             f"without other gains these sales save {abs(alone.tax):,.2f} this year, and the rest of the loss waits"

@@ -52,7 +52,8 @@ class Taxes:
         """
         returns, wealth = ledger["return"].copy(), ledger["wealth"].iloc[-1]
         unpaid = ledger["flow"][ledger.index.year.isin(self.years.index[~self.years["paid"]])]
-        if (worth := wealth + max(-unpaid.sum(), 0.0) or -ledger["flow"].iloc[-1]) <= 0:
+        worth = (wealth + max(-unpaid.sum(), 0.0)) or -ledger["flow"].iloc[-1]  # at least the last withdrawal
+        if worth <= 0:
             return np.nan
         share = self.figures["owed"] / worth + (further / wealth if wealth > 0 else 0.0)
         returns.iloc[-1] -= (1 + returns.iloc[-1]) * share

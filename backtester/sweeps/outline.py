@@ -15,7 +15,7 @@ from backtester.results.result import Result
 from backtester.results.storage import write_file
 
 FIGURES = ("cagr", "sharpe", "turnover", "gross_cagr", "cost_drag", "volatility", "max_drawdown", "total_cost")
-FEES = ("cost_borrow", "cost_financing", "cost_management", "tax")
+FEES = ("cost_borrow", "cost_financing", "cost_management")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +42,7 @@ class Outline:
         if result.ruined:
             cause = result.notices.query("kind == 'ruined'")["message"].iloc[0]
             return cls(result.returns.to_numpy(), figures, -np.inf, traded, f"ruined: {cause}")
-        fees = sum(
-            (ledger[name].to_numpy()[1:] for name in FEES if name in ledger and name != "tax"),
-            np.zeros(len(ledger) - 1),
-        )
+        fees = sum((ledger[name].to_numpy()[1:] for name in FEES if name in ledger), np.zeros(len(ledger) - 1))
         held = ledger["gross_return"].to_numpy() - np.append(0.0, fees / ledger["wealth"].replace(0, 1).to_numpy()[:-1])
         taken = (metrics.before_tax(ledger) - ledger["return"]).to_numpy()[1:]
         held[1:] -= taken

@@ -8,6 +8,8 @@ from backtester.formats import basis_points, percent, whole_percent
 from backtester.sweeps.judging.scenarios import BEHIND, SCENARIO, TIED
 from reports.sweep.phrases import in_some, quoted, span
 
+_NOTABLY_FURTHER = 1.1  # times the least tracking error
+
 
 def on_following(table: pd.DataFrame, verdicts: pd.DataFrame, aversion: float, subject: str) -> list[list[str]]:
     """Paragraphs on what the choices are judged by, what the recommended ones lost, and how sure that is."""
@@ -30,7 +32,7 @@ def on_drift(table: pd.DataFrame, verdicts: pd.DataFrame, subject: str) -> Itera
     """For rules that keep one mix but are judged by their returns, which say nothing of how far they stray."""
     if "common_tracking_error" in table:
         errors = table["common_tracking_error"]
-        if (own := errors[verdicts["run"]]).max() > 1.1 * errors.min():
+        if (own := errors[verdicts["run"]]).max() > _NOTABLY_FURTHER * errors.min():
             yield (
                 f"That leaves out how far each choice strays from the mix. {subject} had a tracking error of "
                 f"{span(own, percent)}, against {percent(errors.min())} for the closest. To weigh that against costs, "

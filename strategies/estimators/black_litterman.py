@@ -10,11 +10,12 @@ import pandas as pd
 
 from backtester.errors import ConfigError
 from backtester.parameters import align, check_number
+from backtester.results.attribution import rescaled
 from datafeeds.errors import listing
 from strategies.estimators.base import MeanEstimator, Window
 from strategies.estimators.covariance import SampleCovariance
 from strategies.estimators.views import View, views_of
-from strategies.problem.benchmark import Benchmark, latest_weights, rescaled
+from strategies.problem.benchmark import Benchmark, latest_weights
 from strategies.problem.covariance import Covariance
 
 _RISKLESS = 1e-14  # an annual variance that is only rounding

@@ -80,21 +80,25 @@ class Repairing(Solver):
         self, problem: Problem, settled: list[Limit], priced: list[Limit], price: float
     ) -> tuple[Found, list[Limit]]:
         """The answer, and the limits that stood in for this rank. Its integer rules are kept whole if they can be."""
+
+        def under(rank: list[Limit]) -> tuple[Found, list[Limit]]:
+            return self._elastic(replace(problem, mandate=problem.mandate.only([*settled, *rank]))), rank
+
         try:
-            return self._elastic(replace(problem, mandate=problem.mandate.only([*settled, *priced]))), priced
+            return under(priced)
         except InfeasibleError:
             if not any(limit.feature == INTEGER_RULES for limit in priced):
                 raise
         for wider in _with_more_holdings(priced, problem):
             with suppress(InfeasibleError):
-                return self._elastic(replace(problem, mandate=problem.mandate.only([*settled, *wider]))), wider
+                return under(wider)
         priced = [
             part
             for limit in priced
             if not isinstance(limit, SmallestTrade)  # a soft one, which is dropped
             for part in towards_integer_rule(limit, problem, price)
         ]
-        return self._elastic(replace(problem, mandate=problem.mandate.only([*settled, *priced]))), priced
+        return under(priced)
 
 
 def _with_more_holdings(priced: list[Limit], problem: Problem) -> Iterator[list[Limit]]:

@@ -11,7 +11,7 @@ from datafeeds.errors import listing
 
 _NEEDED = ("date", "asset", "shares", "price")
 _LEAST_HISTORY = 20  # bars, for a volatility and a volume
-_OTHER_UNIT = 20.0
+_OTHER_UNIT = 20.0  # times the close, or that far below it
 _IMPLAUSIBLE = 0.15, 10.0  # a slippage beyond both this fraction and so many volatilities is a mismatch of prices
 
 

@@ -93,7 +93,7 @@ class Tape:
 
     @cached_property
     def shares(self) -> ShareTape:
-        return _once_for(self.data, self._counts_shares, lambda: ShareTape(self.data, self._counts_shares))
+        return _once_for(self.data, ("shares", self._counts_shares), lambda: ShareTape(self.data, self._counts_shares))
 
     def last_price(self, asset: int, bar: int) -> float:
         return float(self._prices[bar - np.argmax(self.quoted[bar::-1, asset]), asset])

@@ -54,17 +54,18 @@ def with_verdicts(table: pd.DataFrame, days: Mapping[str, Sequence[str]], eviden
         ranked = safe.dropna(subset=column).sort_values(column, ascending=by_loss, kind="stable")
         if ranked.empty:
             continue
-        leader, tied = ranked.index[0], []
+        leader, candidates = ranked.index[0], []
         for name in ranked.index:
             gaps = evidence.gap("leader_cagr_gap", "cagr", days[name], days[leader])
             gaps |= evidence.gap("leader_sharpe_gap", "sharpe", days[name], days[leader])
             behind = gaps[f"leader_{figure}_gap_high"] < 0  # without an interval, nothing is shown to be behind
+            may_win = not behind
             if by_loss:
                 gaps |= evidence.gap("leader_loss_gap", "tracking_loss", days[name], days[leader])
                 # The loss counts costs already, so trading less does not make up for a much larger one.
-                is_close = ranked[column][name] <= _CLOSE_LOSS * ranked[column][leader]
-                behind = gaps["leader_loss_gap_low"] > 0 and not is_close
+                may_win = name == leader or ranked[column][name] <= _CLOSE_LOSS * ranked[column][leader]
+                behind = gaps["leader_loss_gap_low"] > 0 and not may_win
             found[name] |= {"verdict": BEHIND if behind else TIED, "leads": name == leader, **gaps}
-            tied += [] if behind or (by_loss and not is_close and name != leader) else [name]
-        found[ranked["mean_turnover"][tied].fillna(0.0).idxmin()]["verdict"] = RECOMMENDED
+            candidates += [name] if may_win else []
+        found[ranked["mean_turnover"][candidates].fillna(0.0).idxmin()]["verdict"] = RECOMMENDED
     return table.join(pd.DataFrame(list(found.values()), table.index))
